@@ -1,0 +1,26 @@
+name: qlearn
+# The features that make a state; `energyrl list` shows them. By default the system picks them for the site.
+state: null
+# For each feature, a number of bins or a list of the edges between bins.
+bins: {}
+# By default all of the system's actions. The first is taken in a state that training never reached.
+actions: null
+episodes: 100000
+episode_hours: 48
+# By default an episode starts at any training step.
+episode_start_hour: null
+# Both per hour. With trace_decay at 0 this is one-step Q-learning.
+discount: 0.99
+trace_decay: 0.7
+# The step size of the running mean that is taken off the rewards; 0 turns it off.
+centering: 0.0001
+initial_value: 0.0
+# Each decay is taken off after every episode, down to the minimum.
+learning_rate: 0.5
+learning_rate_decay: 0.0
+learning_rate_min: 0.0
+# An entry's own rate has halved after this many visits, and keeps falling. null keeps it level.
+learning_rate_visits: 30
+epsilon: 0.2
+epsilon_decay: 0.0
+epsilon_min: 0.0

@@ -1,0 +1,18 @@
+defaults:
+  - runtime
+  - _self_
+  - env: dairy
+  - optional tuned: ${env}_${agent}
+  - experiment: null
+
+seed: 0
+# The run's name in MLflow. By default it is made from the settings that differ.
+name: null
+# Another site to score on, as in +data@eval_data=ireland.
+eval_data: null
+
+tracking:
+  # By default MLFLOW_TRACKING_URI if that is set, else SQLite at outputs/mlflow.db.
+  uri: null
+  # By default the env's name.
+  experiment: null

@@ -1,0 +1,33 @@
+# @package _global_
+defaults:
+  - /agent: qlearn
+  - /reward: cost
+  - /data: finland
+  - _self_
+
+env:
+  name: dairy
+  # From 5 to 60. By default the finest step of the data.
+  step_minutes: null
+  battery:
+    capacity_kwh: 13.5
+    # On the grid side, each way.
+    power_kw: 5.0
+    charge_efficiency: 0.95
+    discharge_efficiency: 0.95
+    min_soc: 0.0
+    max_soc: 1.0
+    # The share of the energy above min_soc that is lost in an hour.
+    self_discharge_per_hour: 0.0
+    # On each kWh delivered.
+    wear_cost_per_kwh: 0.0
+  # If false, the battery discharges only into the site's own deficit.
+  discharge_to_grid: false
+  # An exported kWh earns export_price + export_price_share * the import price.
+  export_price: 0.0
+  export_price_share: 0.0
+  peak_charge_per_kw_month: 0.0
+  # An import counts as a peak above this quantile of the training weeks' imports.
+  peak_quantile: 0.95
+  # The local hour at which tomorrow's market prices become known.
+  day_ahead_hour: 13

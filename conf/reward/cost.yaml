@@ -1,0 +1,2 @@
+# The saving on the bill, counted from the do-nothing baseline.
+name: cost

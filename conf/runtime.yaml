@@ -1,0 +1,13 @@
+# Hydra's own settings. The run folder holds config.yaml, so Hydra writes nothing there.
+defaults:
+  - _self_
+
+hydra:
+  output_subdir: null
+  job:
+    name: energyrl
+    chdir: false
+  run:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}_${env.name}_${agent.name}_${unique:}
+  sweep:
+    dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S}_sweep_${unique:}

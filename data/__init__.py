@@ -1,0 +1,1 @@
+"""Synthetic sample years, shipped as energyrl_cli.data. `make data` writes them."""

@@ -1,0 +1,12 @@
+"""The agents. A learner knows the env contract and no particular env."""
+
+from energyrl_cli.agents.base import Agent
+from energyrl_cli.agents.fixed import Optimal, Rule
+from energyrl_cli.agents.qlearn import QLearn
+
+# Any other name is one of the system's own rules.
+AGENTS: dict[str, type[Agent]] = {"qlearn": QLearn, "optimal": Optimal}
+
+
+def agent_class(name: str) -> type[Agent]:
+    return AGENTS.get(name, Rule)

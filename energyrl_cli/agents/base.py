@@ -1,0 +1,58 @@
+"""What every agent offers to the pipeline."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import pandas as pd
+
+from energyrl_cli.envs.contract import Arrays, RewardSettings, System
+from energyrl_cli.schema import Section
+
+
+class AgentSettings(Section):
+    name: str
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a learner is given besides the system."""
+
+    reward: RewardSettings
+    seed: int
+    # Called with the share done and, for a checkpoint, everything needed to go on from here.
+    progress: Callable[[float, Arrays], None] = lambda done, checkpoint: None
+    checkpoint: Arrays | None = None
+
+
+@dataclass(frozen=True)
+class Fit:
+    policy: Arrays = field(default_factory=dict)
+    steps: int = 0
+    seconds: float = 0.0  # without compiling
+    curve: pd.DataFrame | None = None  # a `step` column, then one for each line
+
+
+class Agent(ABC):
+    summary: ClassVar[str] = ""
+    Settings: ClassVar[type[AgentSettings]] = AgentSettings
+    seeded: ClassVar[bool] = False  # whether the seed changes the result
+
+    def __init__(self, settings: Any) -> None:
+        self.settings = settings
+
+    def check(self, system: System, reward: RewardSettings) -> None:  # noqa: B027
+        """Raise UserError if the settings do not suit the system."""
+
+    @abstractmethod
+    def fit(self, system: System, training: Training) -> Fit:
+        """Learn from the system's training part alone."""
+
+    @abstractmethod
+    def controller(self, system: System, policy: Arrays) -> Any | None:
+        """The policy as a NamedTuple that supplies `slots.act`, or None for the optimum's own plan."""
+
+    def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:
+        """The policy in a form for reading."""
+        return {}

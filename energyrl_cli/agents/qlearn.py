@@ -1,0 +1,193 @@
+"""Tabular Q-learning."""
+
+import json
+import math
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, field_validator
+
+from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
+from energyrl_cli.agents.qlearn_kernel import Memory, Rates, run_episodes
+from energyrl_cli.agents.table import Table, bin_edges, make_table, readable
+from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
+from energyrl_cli.envs.rollout import total_reward
+from energyrl_cli.errors import UserError, suggest
+from energyrl_cli.jit import Stopwatch
+from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Share
+
+MAX_TABLE_ENTRIES = 20_000_000
+DEFAULT_BINS = 5
+CURVE_POINTS = 40
+CURVE_COLUMNS = ["step", "episode", "exploring_reward_per_day", "greedy_reward_per_day"]
+# Compiled code cannot be interrupted, so it hands back control this often.
+STEPS_PER_CALL = 10_000_000
+
+
+class QLearnSettings(AgentSettings):
+    state: Annotated[list[str], Field(min_length=1)] | None
+    bins: dict[str, Annotated[int, Field(ge=1, le=10_000)] | list[float]]
+    actions: Annotated[list[str], Field(min_length=1)] | None
+    episodes: Count
+    episode_hours: Positive
+    episode_start_hour: Annotated[int, Field(ge=0, le=23)] | None
+    discount: Share
+    trace_decay: Share
+    centering: Annotated[float, Field(ge=0, le=0.001)]
+    initial_value: float
+    learning_rate: Efficiency
+    learning_rate_decay: NonNegative
+    learning_rate_min: Share
+    learning_rate_visits: Positive | None
+    epsilon: Share
+    epsilon_decay: NonNegative
+    epsilon_min: Share
+
+    @field_validator("episodes", mode="before")
+    @classmethod
+    def _whole(cls, value: Any) -> Any:
+        """People write a million as 1e6."""
+        return int(value) if isinstance(value, float) and value.is_integer() else value
+
+    @field_validator("bins")
+    @classmethod
+    def _rising(cls, bins: dict[str, Any]) -> dict[str, Any]:
+        for name, edges in bins.items():
+            if isinstance(edges, list) and edges != sorted(set(edges)):
+                raise ValueError(f"the edges of {name} must rise")
+        return bins
+
+
+class QLearn(Agent):
+    summary = "tabular Q-learning, compiled"
+    Settings = QLearnSettings
+    seeded = True
+
+    settings: QLearnSettings
+
+    def check(self, system: System, reward: RewardSettings) -> None:
+        settings = self.settings
+        lists: tuple[tuple[str, Any, Any], ...] = (
+            ("state", settings.state or [], system.features),
+            ("bins", list(settings.bins), system.features),
+            ("actions", settings.actions or [], system.choices),
+        )
+        for key, names, known in lists:
+            for name in names:
+                if name not in known:
+                    raise UserError(f"agent.{key}: this system has no '{name}'. {suggest(name, known)}")
+                if names.count(name) > 1:
+                    raise UserError(f"agent.{key} lists '{name}' twice.")
+        task = system.task(system.split.train)
+        counts = [
+            bins if isinstance(bins, int) else len(bins) + 1 for bins in self._bins(system, reward).values()
+        ]
+        entries = task.agents * math.prod(counts) * len(settings.actions or system.choices)
+        if entries > MAX_TABLE_ENTRIES:
+            raise UserError(
+                f"The Q-table would have {entries:,} entries, and the limit is {MAX_TABLE_ENTRIES:,}. "
+                "Use fewer features in agent.state or fewer agent.bins."
+            )
+        if not len(self._episodes(task)):
+            raise UserError("The training data is too short for one episode. Check agent.episode_start_hour.")
+
+    def _bins(self, system: System, reward: RewardSettings) -> dict[str, int | list[float]]:
+        state = self.settings.state or system.default_state(reward)
+        return {name: self.settings.bins.get(name, DEFAULT_BINS) for name in state}
+
+    def _episodes(self, task: Task) -> np.ndarray:
+        """Every possible episode, as (start, end). The state at `end` is read, so it is in the span too."""
+        starts, spans = task.part.steps, task.part.spans
+        last = np.repeat(spans[:, 1] - 1, np.diff(spans).ravel())
+        length = min(max(round(self.settings.episode_hours / task.step_hours), 1), len(starts))
+        usable = starts < last
+        if self.settings.episode_start_hour is not None:
+            usable &= (
+                task.local_hour[starts] - self.settings.episode_start_hour
+            ) % 24 < task.step_hours - 1e-9
+        return np.column_stack([starts, np.minimum(starts + length, last)])[usable]
+
+    def blank_policy(self, system: System, reward: RewardSettings, task: Task) -> Arrays:
+        bins = self._bins(system, reward)
+        edges = {name: bin_edges(name, system.features[name], bins[name], task) for name in bins}
+        actions = self.settings.actions or list(system.choices)
+        shape = (task.agents, math.prod(len(inner) + 1 for inner in edges.values()), len(actions))
+        return {
+            "state": np.array(list(bins)),
+            "actions": np.array(actions),
+            "q": np.full(shape, self.settings.initial_value),
+            "visits": np.zeros(shape, dtype=np.int64),
+        } | {f"edges_{name}": inner for name, inner in edges.items()}
+
+    def _rates(self, step_hours: float) -> Rates:
+        settings = self.settings
+        return Rates(
+            discount=settings.discount**step_hours,
+            trace_decay=settings.trace_decay**step_hours,
+            centering=settings.centering,
+            learning_rate=settings.learning_rate,
+            learning_rate_decay=settings.learning_rate_decay,
+            learning_rate_min=min(settings.learning_rate_min, settings.learning_rate),
+            slowing=1 / settings.learning_rate_visits if settings.learning_rate_visits else 0.0,
+            epsilon=settings.epsilon,
+            epsilon_decay=settings.epsilon_decay,
+            epsilon_min=min(settings.epsilon_min, settings.epsilon),
+        )
+
+    def kernel_arguments(
+        self, system: System, task: Task, policy: Arrays
+    ) -> tuple[Any, Table, Memory, Rates, np.ndarray]:
+        episodes = self._episodes(task)
+        kept = int(np.diff(episodes).max()) if self.settings.trace_decay else 1
+        memory = Memory(
+            visits=policy["visits"],
+            mean_reward=np.zeros(task.agents),
+            picks=np.zeros((task.agents, kept, 2), dtype=np.int64),
+            values=np.zeros((task.agents, kept, 3)),
+            state=task.start_states[0].copy(),
+            actions=task.action_array(),
+            rewards=np.zeros(task.agents),
+            row=np.zeros(len(task.row_columns)),
+        )
+        return task.params, make_table(policy, system, task), memory, self._rates(task.step_hours), episodes
+
+    def fit(self, system: System, training: Training) -> Fit:
+        task = system.task(system.split.train, training.reward)
+        policy = self.blank_policy(system, training.reward, task)
+        arguments = self.kernel_arguments(system, task, policy)
+        _, table, memory, _, episodes = arguments
+        rng = np.random.default_rng(training.seed)
+        learned = {"q": table.q, "visits": memory.visits, "mean_reward": memory.mean_reward}
+        curve: list[list[float]] = []
+        done, steps, seconds = 0, 0, 0.0
+        if training.checkpoint is not None:
+            for name, array in learned.items():
+                array[:] = training.checkpoint[name]
+            done, steps, seconds, curve, rng.bit_generator.state = json.loads(
+                str(training.checkpoint["counters"])
+            )
+
+        watch = Stopwatch(seconds)
+        total, steps_per_day = self.settings.episodes, 24 / task.step_hours
+        training_days = len(task.part.steps) / steps_per_day
+        chunk = max(
+            min(-(-total // CURVE_POINTS), STEPS_PER_CALL // int(np.diff(episodes).max() * task.agents)), 1
+        )
+        while done < total:
+            until = min(done + chunk, total)
+            with watch.running():
+                taken, earned = run_episodes(*arguments, done, until, rng)
+            done, steps = until, steps + taken
+            curve.append(
+                [steps, done, earned / taken * steps_per_day, total_reward(task, table) / training_days]
+            )
+            counters = json.dumps([done, steps, watch.seconds, curve, rng.bit_generator.state])
+            training.progress(done / total, learned | {"counters": np.array(counters)})
+        return Fit(policy, steps, watch.seconds, pd.DataFrame(curve, columns=CURVE_COLUMNS))
+
+    def controller(self, system: System, policy: Arrays) -> Table:
+        return make_table(policy, system, system.task(system.split.score))
+
+    def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:
+        return {"q_table": readable(policy)}

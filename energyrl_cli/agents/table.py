@@ -1,0 +1,118 @@
+"""A Q-table: how features become its rows, and how it acts."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from energyrl_cli.envs import slots
+from energyrl_cli.envs.contract import Arrays, Feature, System, Task
+from energyrl_cli.jit import inline, supplies
+
+# Lets a value that rounding left just under an edge, such as a full battery, reach its bin.
+EDGE_SLACK = 1e-9
+
+
+class Table(NamedTuple):
+    q: np.ndarray  # shaped (agents, states, actions)
+    choices: np.ndarray  # the system's choice for each action
+    recorded_row: np.ndarray  # at each step, the part of the row number that the data alone decides
+    columns: np.ndarray  # for each state-dependent feature: its place in `observed`,
+    strides: np.ndarray  # the rows between two of its bins,
+    edges: np.ndarray  # and its edges, padded with infinity
+    observed: np.ndarray  # working space
+
+
+def bin_edges(name: str, feature: Feature, bins: int | list[float], task: Task) -> np.ndarray:
+    """The edges between bins: as listed, evenly over the feature's range, or at its training quantiles."""
+    if not isinstance(bins, int):
+        return np.array(bins, dtype=float)
+    if feature.bounds is not None:
+        return np.linspace(*feature.bounds, bins + 1)[1:-1]
+    values = task.recorded(name)[task.part.steps]
+    # A value that fills several bins, such as PV's zero, gets one bin, and the next starts just above it.
+    edges = np.unique(np.quantile(values, np.arange(1, bins) / bins))
+    above = values[values > values.min()]
+    return np.unique(np.maximum(edges, above.min())) if len(above) else edges[:0]
+
+
+def state_edges(policy: Arrays) -> dict[str, np.ndarray]:
+    return {str(name): policy[f"edges_{name}"] for name in policy["state"]}
+
+
+def make_table(policy: Arrays, system: System, task: Task) -> Table:
+    """Bind a policy to a task's data. The table shares the policy's values."""
+    recorded_row, stride = np.zeros(len(task.local_hour), dtype=np.int64), 1
+    columns, strides, inner_edges = [], [], []
+    for name, edges in reversed(state_edges(policy).items()):
+        if name in task.observed:
+            columns.append(task.observed.index(name))
+            strides.append(stride)
+            inner_edges.append(edges - EDGE_SLACK)
+        else:
+            recorded_row += stride * np.searchsorted(edges - EDGE_SLACK, task.recorded(name), side="right")
+        stride *= len(edges) + 1
+    padded = np.full((len(columns), max(map(len, inner_edges), default=0)), np.inf)
+    for row, edges in zip(padded, inner_edges, strict=True):
+        row[: len(edges)] = edges
+    return Table(
+        q=policy["q"],
+        choices=np.array([list(system.choices).index(action) for action in policy["actions"]]),
+        recorded_row=recorded_row,
+        columns=np.array(columns, dtype=np.int64),
+        strides=np.array(strides, dtype=np.int64),
+        edges=padded,
+        observed=task.observation_array(),
+    )
+
+
+@inline
+def row_of(table: Table, t: int, agent: int) -> int:
+    row = table.recorded_row[t]
+    for feature in range(len(table.columns)):
+        value, passed = table.observed[agent, table.columns[feature]], 0
+        for edge in range(table.edges.shape[1]):
+            passed += value >= table.edges[feature, edge]
+        row += passed * table.strides[feature]
+    return row
+
+
+@inline
+def greedy(table: Table, params: Any, state: np.ndarray, t: int, agent: int, row: int) -> tuple[int, float]:
+    """The best open action and its value. A tie goes to the first listed."""
+    best, value = 0, -np.inf
+    for action in range(len(table.choices)):
+        q = table.q[agent, row, action]
+        better = (q > value) & slots.allowed(params, state, t, agent, table.choices[action])
+        best, value = action if better else best, q if better else value
+    return best, value
+
+
+@supplies(slots.act, Table)
+def _act(table: Table, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+    slots.observe(params, state, t, table.observed)
+    for agent in range(len(actions)):
+        action, _ = greedy(table, params, state, t, agent, row_of(table, t, agent))
+        slots.decode(params, state, t, agent, table.choices[action], actions)
+
+
+def _labels(edges: np.ndarray) -> list[str]:
+    if not len(edges):
+        return ["any"]
+    shown = [f"{edge:.4g}" for edge in edges]
+    return [f"below {shown[0]}", *(f"{a} to {b}" for a, b in itertools.pairwise(shown)), f"from {shown[-1]}"]
+
+
+def readable(policy: Arrays) -> pd.DataFrame:
+    """A row a state. Each bin holds its lower edge and not its upper one."""
+    q, actions = policy["q"], policy["actions"]
+    labels: dict[str, Any] = {name: _labels(edges) for name, edges in state_edges(policy).items()}
+    if len(q) > 1:
+        labels = {"agent": range(len(q))} | labels
+    table = pd.MultiIndex.from_product(list(labels.values()), names=list(labels)).to_frame(index=False)
+    values = q.reshape(-1, len(actions))
+    table[[f"q_{action}" for action in actions]] = values
+    table["best_action"] = actions[values.argmax(axis=1)]
+    table["visits"] = policy["visits"].sum(axis=2).ravel()
+    return table

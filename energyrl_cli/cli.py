@@ -1,0 +1,81 @@
+"""The `energyrl` command. The first word picks a module of `commands`, which gets the rest."""
+
+import gc
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+
+from energyrl_cli import __version__
+from energyrl_cli.errors import UserError, suggest
+
+COMMANDS = {
+    "train": "train and evaluate one agent, and log the run",
+    "evaluate": "run a saved policy again, on the same data or on other data",
+    "list": "show the systems, agents, rewards, sites and recipes",
+    "ui": "open the MLflow UI on this store",
+}
+USAGE = """\
+energyrl: reinforcement-learning experiments on energy systems
+
+  energyrl train env=dairy agent=qlearn
+
+Commands, each with its own --help:
+"""
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, which ends a run as tidily as Ctrl-C does."""
+
+
+def _terminate(number: int, frame: FrameType | None) -> None:
+    raise Terminated
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    if not words or words[0] in ("-h", "--help", "help"):
+        print(USAGE + "\n".join(f"  {name:10}{does}" for name, does in COMMANDS.items()))
+        return 0
+    if words[0] == "--version":
+        print(f"energyrl {__version__}")
+        return 0
+    if words[0] not in COMMANDS:
+        raise UserError(f"There is no command '{words[0]}'. {suggest(words[0], COMMANDS)}")
+    command = importlib.import_module(f"energyrl_cli.commands.{words[0]}")
+    if {"-h", "--help"} & set(words):
+        print(command.__doc__)
+        return 0
+
+    from energyrl_cli.runs.lifecycle import recover_killed_runs
+    from energyrl_cli.studies.arguments import Arguments
+
+    arguments = Arguments.parse(words[1:])
+    recover_killed_runs(arguments.peek("tracking.uri"))
+    return command.main(arguments) or 0
+
+
+def main(words: Sequence[str]) -> int:
+    try:
+        return _dispatch(words)
+    except UserError as error:
+        print(f"energyrl: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt as stop:
+        print("energyrl: interrupted.", *getattr(stop, "__notes__", []), file=sys.stderr)
+        return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+
+
+def entry() -> None:
+    signal.signal(signal.SIGTERM, _terminate)
+    # The libraries make a million long-lived objects, and the collector would walk them again and again.
+    gc.set_threshold(200_000)
+    try:
+        code = main(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        code = 0
+    gc.freeze()
+    sys.exit(code)

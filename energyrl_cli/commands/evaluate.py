@@ -1,0 +1,25 @@
+"""energyrl evaluate run=DIR [key=value ...]
+
+Runs a saved policy again and logs the result as a new run. With no other keys it uses the copy of
+the data in DIR. Any key of `data` or `env` may be set.
+
+  energyrl evaluate run=DIR
+  energyrl evaluate run=DIR data=ireland
+  energyrl evaluate run=DIR data.file="next year.csv" data.split=none
+"""
+
+from energyrl_cli.commands.train import new_folder, run_and_show
+from energyrl_cli.errors import UserError
+from energyrl_cli.runs.folder import RunFolder
+from energyrl_cli.studies.arguments import Arguments
+from energyrl_cli.studies.saved import prepare_evaluation
+
+
+def main(arguments: Arguments) -> None:
+    path = arguments.take("run")
+    if not path:
+        raise UserError("Name the run to evaluate: energyrl evaluate run=DIR.")
+    if arguments.multirun:
+        raise UserError("evaluate takes one setting at a time. Leave out -m.")
+    run, config = prepare_evaluation(RunFolder.open(path), arguments)
+    run_and_show(run, new_folder(config))

@@ -1,0 +1,125 @@
+"""The Python half of the env contract. Agents and studies know a system only through this."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from energyrl_cli.schema import Section
+from energyrl_cli.series.settings import DataSettings
+from energyrl_cli.series.site import Site
+from energyrl_cli.series.split import Part, Split
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Feature:
+    """A named observation."""
+
+    meaning: str
+    bounds: tuple[float, float] | None = None  # without them, bins are quantiles of the training data
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A system on one part of its data under one reward: all that a kernel needs."""
+
+    params: Any  # a NamedTuple whose class supplies the functions in `slots`
+    part: Part
+    start_states: np.ndarray  # a row for each span, the same for every agent
+    step_hours: float
+    local_hour: np.ndarray
+    action_bounds: np.ndarray  # shaped (agents, action size, low and high)
+    observed: tuple[str, ...]  # the features that `observe` fills in
+    recorded: Callable[[str], np.ndarray]  # any other feature, which the data alone decides, at every step
+    row_columns: tuple[str, ...]
+
+    @property
+    def agents(self) -> int:
+        return self.action_bounds.shape[0]
+
+    def action_array(self) -> np.ndarray:
+        return np.zeros(self.action_bounds.shape[:2])
+
+    def observation_array(self) -> np.ndarray:
+        return np.zeros((self.agents, len(self.observed)))
+
+
+class EnvSettings(Section):
+    name: str
+    step_minutes: int | None
+
+
+class RewardSettings(Section):
+    name: str
+
+
+class System(ABC):
+    """One kind of plant on one site. It is shared between runs, so it may remember slow results."""
+
+    summary: ClassVar[str]
+    Settings: ClassVar[type[EnvSettings]]
+    rewards: ClassVar[Mapping[str, type[RewardSettings]]]
+    series: ClassVar[tuple[str, ...]]
+    features: ClassVar[Mapping[str, Feature]]
+    choices: ClassVar[Mapping[str, str]]  # the discrete actions and their meanings, in `decode`'s order
+    rules: ClassVar[Mapping[str, str]]  # every run is shown beside each of these
+    other_agents: ClassVar[tuple[str, ...]]
+    baseline: ClassVar[str]  # the rule at which `optimum_share` is 0
+    objective: ClassVar[str]  # the KPI that `optimum_share` is measured on
+    headline: ClassVar[tuple[str, ...]]  # the KPIs of the table that ends a run
+
+    def __init__(self, settings: Any, data: DataSettings, site: Site, split: Split) -> None:
+        self.settings, self.data, self.site, self.split = settings, data, site, split
+
+    @classmethod
+    def agents(cls) -> list[str]:
+        return [*cls.rules, *cls.other_agents]
+
+    @abstractmethod
+    def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
+        """Without a reward, the task's reward is the objective's."""
+
+    @abstractmethod
+    def default_state(self, reward: RewardSettings) -> list[str]:
+        """The features that suit a tabular agent on this site."""
+
+    @abstractmethod
+    def fit_rule(self, name: str) -> Arrays:
+        """A rule's few numbers, from the training part alone."""
+
+    @abstractmethod
+    def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
+        """A NamedTuple that supplies `slots.act`."""
+
+    @abstractmethod
+    def optimal_actions(self) -> np.ndarray:
+        """The best actions on the scored part with perfect foresight, shaped (steps, agents, size)."""
+
+    @abstractmethod
+    def trace(self, rows: np.ndarray) -> pd.DataFrame:
+        """The rows that `step` wrote on the scored part, with the times and inputs beside them."""
+
+    @abstractmethod
+    def measure(self, trace: pd.DataFrame) -> dict[str, float]:
+        """The KPIs, from the trace alone."""
+
+    @abstractmethod
+    def tables(self, traces: Mapping[str, pd.DataFrame], controller: Any | None) -> dict[str, pd.DataFrame]:
+        """Further tables for the run folder. `traces` holds "agent", "optimal" and each rule."""
+
+    @staticmethod
+    @abstractmethod
+    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
+        """Plots, drawn from the run folder's tables alone."""
+
+    def notes(self) -> list[str]:
+        """What a reader of the results should know about this site."""
+        return []

@@ -1,0 +1,126 @@
+"""The dairy system's plots."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+BLUE, ORANGE, GREEN, RED, PINK, SKY = (f"C{k}" for k in range(6))
+RULE_COLOURS = {"msc": GREEN, "tou": ORANGE, "rule": PINK, "optimal": "black"}
+
+
+def dispatch(trace: pd.DataFrame, agent: str) -> Figure:
+    time = pd.to_datetime(trace["time"]).dt.tz_localize(None)
+    # The middle week, so that a year shows neither its darkest days nor an empty start.
+    block = trace["block"] == trace["block"].iloc[len(trace) // 2]
+    start = max(time[block].iloc[0], time[block].iloc[block.sum() // 2] - pd.Timedelta(days=3.5))
+    week = trace[block & (time >= start) & (time < start + pd.Timedelta(days=7))]
+    local = pd.to_datetime(week["local_time"])
+    midnight = local.iloc[0].normalize()
+    days = (
+        (time[week.index] - time[week.index[0]] + (local.iloc[0] - midnight)) / pd.Timedelta(days=1)
+    ).to_numpy()
+
+    figure = Figure(figsize=(10, 6.4))
+    site, battery, charge = figure.subplots(3, height_ratios=[3, 3, 2])
+    figure.subplots_adjust(left=0.07, right=0.93, top=0.95, bottom=0.06, hspace=0.28)
+    site.fill_between(
+        days,
+        week["pv_kw"] + week["wind_kw"],
+        step="post",
+        color=ORANGE,
+        alpha=0.5,
+        lw=0,
+        label="own generation",
+    )
+    site.step(days, week["load_kw"], where="post", color="grey", lw=1, label="load")
+    site.step(days, week["import_kw"], where="post", color=BLUE, lw=1, label="import")
+    site.set(title=f"A week under {agent}, from {midnight:%d %B %Y}", ylabel="kW")
+
+    battery.fill_between(days, week["charge_kw"], step="post", color=GREEN, lw=0, label="charging")
+    battery.fill_between(days, -week["discharge_kw"], step="post", color=RED, lw=0, label="discharging")
+    battery.set(title="Battery against price", ylabel="kW")
+    price = battery.twinx()
+    price.step(days, week["price"], where="post", color="black", lw=0.8)
+    price.set(ylabel="price per kWh (black line)")
+    price.grid(False)
+    price.spines["right"].set_visible(True)
+
+    step_days = days[1] - days[0] if len(days) > 1 else 0
+    charge.fill_between(days + step_days, week["soc_kwh"], color=SKY, lw=0)
+    charge.set(title="Stored energy", ylabel="kWh", ylim=0)
+    ticks = np.arange(np.ceil(days[0]), days[-1])
+    names = [f"{midnight + pd.Timedelta(days=day):%a %d %b}" for day in ticks]
+    for axes in (site, battery, charge):
+        axes.set_xticks(ticks, names if axes is charge else [""] * len(ticks))
+        axes.set_xlim(days[0], days[-1] + max(step_days, 1e-3))
+    for axes in (site, battery):
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3)
+    return figure
+
+
+def monthly(table: pd.DataFrame, agent: str) -> Figure:
+    """A battery moves a few percent of a farm's totals, so its effect gets panels of its own."""
+    figure = Figure(figsize=(10, 7.4))
+    panels = figure.subplots(3, 2)
+    figure.subplots_adjust(left=0.07, right=0.99, top=0.91, bottom=0.08, hspace=0.3, wspace=0.16)
+    table = table.assign(
+        import_kwh=table["import_kwh"] / table["hours"] * 24, cost=table["cost"] / table["hours"] * 24
+    )
+    measures = {"import_kwh": "Import, kWh a day", "cost": "Cost a day", "peak_import_kw": "Peak import, kW"}
+    for (total, change), (column, title) in zip(panels, measures.items(), strict=True):
+        by = table.pivot(index="month", columns="controller", values=column)
+        place = np.arange(len(by))
+        total.plot(place, by["grid_only"], ".:", color="grey", label="grid only")
+        total.plot(place, by["idle"], ".-", color="grey", label="idle battery")
+        total.plot(place, by["agent"], ".-", color=BLUE, label=agent)
+        total.set(title=title)
+        change.bar(place, by["agent"] - by["idle"], color=BLUE, alpha=0.45)
+        for name, colour in RULE_COLOURS.items():
+            if name != agent:
+                change.plot(place, by[name] - by["idle"], ".-", color=colour, lw=1, label=name)
+        change.set(title=f"Change from the idle battery ({agent}: bars)")
+        ticks = place[:: -(-len(by) // 6)]
+        for axes in (total, change):
+            axes.set_xticks(ticks, by.index[ticks] if column == "peak_import_kw" else [""] * len(ticks))
+    for axes in panels[0]:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1.12), ncols=4, borderaxespad=0)
+    figure.supxlabel("month, over its scored days only", size=9)
+    return figure
+
+
+def policy(table: pd.DataFrame, agent: str) -> Figure:
+    power_kw = table.pivot(index="soc", columns="hour", values="battery_kw").reindex(columns=range(24))
+    limit_kw = max(float(power_kw.abs().max().max()), 1e-6)
+    figure = Figure(figsize=(10, 3.6))
+    axes = figure.add_axes((0.07, 0.14, 0.82, 0.77))
+    image = axes.pcolormesh(
+        np.arange(25),
+        np.linspace(-5, 105, len(power_kw) + 1),
+        power_kw,
+        cmap="BrBG",
+        vmin=-limit_kw,
+        vmax=limit_kw,
+    )
+    axes.set(
+        title=f"The policy of {agent}, averaged over the scored days", xlabel="local hour", ylabel="charge, %"
+    )
+    axes.set_xticks(range(0, 25, 3))
+    figure.colorbar(
+        image, figure.add_axes((0.905, 0.14, 0.015, 0.77)), label="discharging   ←   kW   →   charging"
+    )
+    return figure
+
+
+def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> dict[str, Figure]:
+    plots = {
+        "dispatch": (dispatch, "trace"),
+        "monthly": (monthly, "monthly"),
+        "policy": (policy, "policy_map"),
+    }
+    return {
+        name: draw(found, agent)
+        for name, (draw, source) in plots.items()
+        if (found := table(source)) is not None
+    }

@@ -1,0 +1,88 @@
+"""The simple rules. Each is a schedule: two charge levels for each phase of the day.
+
+Below the first level the battery charges, from the grid if need be. Above the second it covers the
+farm's deficit. A surplus is always stored.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from energyrl_cli.envs import slots
+from energyrl_cli.envs.dairy.step import NET_KW, NIGHT, PEAK, SOC_KWH, Dairy
+from energyrl_cli.jit import supplies
+from energyrl_cli.physics.battery import after_standing
+
+RULES = {
+    "idle": "never uses the battery",
+    "msc": "maximises self-consumption: stores any surplus and covers any deficit",
+    "tou": "time of use: charges at night and from surplus, discharges at the peak",
+    "rule": "a daily schedule of charge levels, fitted on the training weeks",
+}
+PHASES = ("night", "night_end", "morning", "midday", "before_peak", "peak", "evening")
+TOP_UP_HOURS_BEFORE_PEAK = 2.0
+MIDDAY_HOURS_BEFORE_PEAK = 5.0
+
+MSC_LEVELS = np.zeros((len(PHASES), 2))
+TOU_LEVELS = np.array([(name.startswith("night"), name != "peak") for name in PHASES], dtype=float)
+
+
+class Schedule(NamedTuple):
+    phase: np.ndarray
+    levels: np.ndarray  # a row a phase: charge up to, and discharge down to, as shares of the usable range
+
+
+@supplies(slots.act, Schedule)
+def _follow_schedule(rule: Schedule, p: Dairy, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+    battery, levels = p.battery, rule.levels[rule.phase[t]]
+    usable_kwh = battery.max_kwh - battery.min_kwh
+    held_kwh = after_standing(battery, state[SOC_KWH]) - battery.min_kwh
+    missing_kwh = levels[0] * usable_kwh - held_kwh
+    if missing_kwh > 0:
+        least_kw = missing_kwh * battery.charge_kw_per_kwh
+    else:
+        least_kw = min(max(levels[0], levels[1]) * usable_kwh - held_kwh, 0.0) * battery.discharge_kw_per_kwh
+    actions[0, 0] = max(-p.inputs[t, NET_KW], least_kw)
+
+
+def phases(band: np.ndarray, local_day: np.ndarray, step_hours: float, fill_hours: float) -> np.ndarray:
+    """Each step's index into PHASES. Only the same day's bands count, as those are published."""
+    steps = np.arange(len(band))
+
+    def hours_until(chosen: np.ndarray) -> np.ndarray:
+        following = np.minimum.accumulate(np.where(chosen, steps, len(band) - 1)[::-1])[::-1]
+        today = chosen[following] & (local_day[following] == local_day)
+        return np.where(today, (following - steps) * step_hours, np.inf)
+
+    to_peak = hours_until(band == PEAK)
+    conditions = {
+        "night_end": (band == NIGHT) & (hours_until(band != NIGHT) <= np.ceil(fill_hours)),
+        "night": band == NIGHT,
+        "peak": band == PEAK,
+        "evening": np.isinf(to_peak),
+        "before_peak": to_peak <= TOP_UP_HOURS_BEFORE_PEAK,
+        "midday": to_peak <= MIDDAY_HOURS_BEFORE_PEAK,
+    }
+    return np.select(list(conditions.values()), list(map(PHASES.index, conditions)), PHASES.index("morning"))
+
+
+def fit_levels(saving: Callable[[np.ndarray], float]) -> np.ndarray:
+    """Improve one level at a time, starting from each of the two fixed rules, so it never does worse."""
+    results = []
+    for start in (MSC_LEVELS, TOU_LEVELS):
+        levels, best = start, saving(start)
+        for grid, reach in ((np.linspace(0, 1, 6), 1.0), (np.linspace(0, 1, 21), 0.16)):
+            before = -np.inf
+            while best > before:
+                before = best
+                for place, value in itertools.product(np.ndindex(levels.shape), grid):
+                    if not 0 < abs(value - levels[place]) <= reach:
+                        continue
+                    trial = levels.copy()
+                    trial[place] = value
+                    if (saved := saving(trial)) > best + 1e-9 * abs(best):
+                        levels, best = trial, saved
+        results.append((best, levels))
+    return max(results, key=lambda result: result[0])[1]

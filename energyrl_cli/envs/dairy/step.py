@@ -1,0 +1,118 @@
+"""The dairy farm's compiled step."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from energyrl_cli.envs import slots
+from energyrl_cli.jit import inline, supplies
+from energyrl_cli.physics.battery import Battery, exchange
+
+NIGHT, DAY, PEAK = 0, 1, 2
+
+# Columns of `Dairy.inputs`, which has a row a step.
+NET_KW, PRICE, EXPORT_PRICE, BAND, PEAK_RATE, SAME_PERIOD, IDLE_PEAK_KW, REFERENCE = range(8)
+# Entries of the state.
+SOC_KWH, PEAK_KW = range(2)
+
+CHOICES = {
+    "follow": "store any surplus and cover any deficit",
+    "store": "store any surplus, but do not discharge",
+    "charge": "charge at full power, from the grid if need be",
+    "idle": "do nothing",
+    "discharge": "discharge at full power",
+}
+OBSERVED = ("soc", "over_peak")
+ROW_COLUMNS = (
+    *("charge_kw", "discharge_kw", "soc_kwh", "import_kw", "export_kw"),
+    *("import_cost", "export_income", "wear_cost", "peak_cost", "cost"),
+)
+
+
+class Weights(NamedTuple):
+    """The reward is the step's REFERENCE less these weights' terms, plus the paper's penalties."""
+
+    cost: float = 1.0
+    export_per_kw: float = 0.0
+    excess_per_kw2: float = 0.0
+    penalty: float = 0.0
+
+
+class Dairy(NamedTuple):
+    inputs: np.ndarray
+    battery: Battery
+    weights: Weights
+    step_hours: float
+    wear_cost_per_kwh: float
+    discharge_to_grid: bool
+    peak_line_kw: float
+    soc_per_kwh: float
+    share_per_kw: float
+
+
+@inline
+def paper_penalty(battery: Battery, soc_kwh: float, request_kw: float, band: float) -> float:
+    """Eqs. 7 to 9, which judge the action asked for, whatever the battery could do."""
+    full, empty = soc_kwh >= battery.max_kwh - 1e-9, soc_kwh <= battery.min_kwh + 1e-9
+    if request_kw > 0:
+        if full:
+            return -15.0 if band == PEAK else -10.0
+        return -10.0 if band == PEAK else 5.0 if band == NIGHT else 0.0
+    if request_kw < 0:
+        if empty:
+            return -10.0
+        return -5.0 if band == NIGHT else 5.0 if band == PEAK else 0.0
+    return -10.0 if band == PEAK and not empty else 0.0
+
+
+@supplies(slots.step, Dairy)
+def step(
+    p: Dairy, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray
+) -> bool:
+    now, before_kwh, request_kw = p.inputs[t], state[SOC_KWH], actions[0, 0]
+    net_kw = now[NET_KW]
+    granted_kw = request_kw if p.discharge_to_grid else max(request_kw, min(-net_kw, 0.0))
+    charge_kw, discharge_kw, soc_kwh = exchange(p.battery, before_kwh, granted_kw)
+    grid_kw = net_kw + charge_kw - discharge_kw
+    import_kw, export_kw = max(grid_kw, 0.0), max(-grid_kw, 0.0)
+
+    # The peak charge accrues whenever the billing period's highest import rises.
+    peak_kw = state[PEAK_KW] * now[SAME_PERIOD]
+    peak_cost = now[PEAK_RATE] * max(import_kw - peak_kw, 0.0)
+    import_cost = now[PRICE] * import_kw * p.step_hours
+    export_income = now[EXPORT_PRICE] * export_kw * p.step_hours
+    wear_cost = p.wear_cost_per_kwh * discharge_kw * p.step_hours
+    cost = import_cost - export_income + wear_cost + peak_cost
+
+    excess_kw = max(import_kw - p.peak_line_kw, 0.0)
+    reward = now[REFERENCE] - p.weights.cost * cost
+    reward -= p.weights.export_per_kw * export_kw + p.weights.excess_per_kw2 * excess_kw * excess_kw
+    if p.weights.penalty != 0.0:
+        reward += p.weights.penalty * paper_penalty(p.battery, before_kwh, request_kw, now[BAND])
+    rewards[0] = reward
+
+    state[SOC_KWH], state[PEAK_KW] = soc_kwh, max(peak_kw, import_kw)
+    row[0], row[1], row[2], row[3], row[4] = charge_kw, discharge_kw, soc_kwh, import_kw, export_kw
+    row[5], row[6], row[7], row[8], row[9] = import_cost, export_income, wear_cost, peak_cost, cost
+    return False
+
+
+@supplies(slots.observe, Dairy)
+def observe(p: Dairy, state: np.ndarray, t: int, observed: np.ndarray) -> None:
+    observed[0, 0] = (state[SOC_KWH] - p.battery.min_kwh) * p.soc_per_kwh
+    observed[0, 1] = (p.inputs[t, NET_KW] - state[PEAK_KW] * p.inputs[t, SAME_PERIOD]) * p.share_per_kw
+
+
+@supplies(slots.decode, Dairy)
+def decode(p: Dairy, state: np.ndarray, t: int, agent: int, choice: int, actions: np.ndarray) -> None:
+    # Every choice is the surplus, held within a range. Stated so, it compiles without branches.
+    power_kw = p.battery.power_kw
+    low_kw = (-power_kw, 0.0, power_kw, 0.0, -power_kw)[choice]
+    high_kw = (power_kw, power_kw, power_kw, 0.0, -power_kw)[choice]
+    actions[0, 0] = min(max(-p.inputs[t, NET_KW], low_kw), high_kw)
+
+
+@supplies(slots.scatter, Dairy)
+def scatter(p: Dairy, state: np.ndarray, t: int, rng: np.random.Generator) -> None:
+    state[SOC_KWH] = p.battery.min_kwh + rng.random() * (p.battery.max_kwh - p.battery.min_kwh)
+    state[PEAK_KW] = max(p.inputs[t, IDLE_PEAK_KW] - rng.random() * p.battery.power_kw, 0.0)

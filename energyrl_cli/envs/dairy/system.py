@@ -1,0 +1,204 @@
+"""The dairy system as agents and studies see it."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
+from energyrl_cli.envs.dairy import kpis, prices, rules, step
+from energyrl_cli.envs.dairy.features import FEATURES, Recorded
+from energyrl_cli.envs.dairy.optimum import optimal_power_kw
+from energyrl_cli.envs.dairy.settings import DairySettings, PaperReward
+from energyrl_cli.envs.rollout import Replay, total_reward, trace_rows
+from energyrl_cli.physics.battery import Battery
+from energyrl_cli.series.split import Part
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TINY = 1e-9  # stands in for a battery of no size in ratios
+
+
+class DairySystem(System):
+    summary = "a farm's battery, with PV, wind and a tariff or market prices (Ali et al. 2024)"
+    Settings = DairySettings
+    rewards: ClassVar = {"cost": RewardSettings, "paper": PaperReward}
+    series = ("load", "pv", "wind", "price")
+    features = FEATURES
+    choices = step.CHOICES
+    rules = rules.RULES
+    other_agents = ("qlearn", "optimal")
+    baseline = "idle"
+    objective = "cost"
+    headline = ("cost", "optimum_share", "import_kwh", "export_kwh", "peak_import_kw", "cycles")
+
+    settings: DairySettings
+
+    @cached_property
+    def _battery(self) -> Battery:
+        return self.settings.battery.at_step(self.site.step_hours)
+
+    @property
+    def _usable_kwh(self) -> float:
+        return max(self._battery.max_kwh - self._battery.min_kwh, TINY)
+
+    @property
+    def _fill_hours(self) -> float:
+        return self._usable_kwh / self.settings.battery.charge_efficiency / max(self._battery.power_kw, TINY)
+
+    @cached_property
+    def _net_kw(self) -> np.ndarray:
+        series = self.site.series
+        return series["load"] - series["pv"] - series["wind"]
+
+    @cached_property
+    def _peak_range_kw(self) -> tuple[float, float]:
+        """The line above which an import counts as a peak, and the highest import, in training."""
+        idle_kw = np.maximum(self._net_kw[self.split.train.steps], 0)
+        return float(np.quantile(idle_kw, self.settings.peak_quantile)), float(idle_kw.max())
+
+    def _price_and_band(self, part: Part) -> tuple[np.ndarray, np.ndarray]:
+        if "price" not in self.site.series:
+            return prices.tariff_prices(self.data.tariff, self.site.local_hour)
+        price = np.where(part.visible, self.site.series["price"], np.nan)
+        steps = int(np.ceil(min(np.ceil(self._fill_hours), 8) / self.site.step_hours))
+        return price, prices.daily_bands(price, self.site.local_day, steps)
+
+    def _build(self, part: Part) -> Task:
+        site, settings, battery = self.site, self.settings, self._battery
+        series = {name: np.where(part.visible, values, np.nan) for name, values in site.series.items()}
+        series["price"], band = self._price_and_band(part)
+        period, month_share = prices.billing_periods(site, part)
+
+        inputs = np.zeros((len(site), step.REFERENCE + 1))
+        inputs[:, step.NET_KW] = np.where(part.visible, self._net_kw, 0)
+        inputs[:, step.PRICE] = np.nan_to_num(series["price"])
+        inputs[:, step.EXPORT_PRICE] = (
+            settings.export_price + settings.export_price_share * inputs[:, step.PRICE]
+        )
+        inputs[:, step.BAND] = band
+        inputs[:, step.PEAK_RATE] = settings.peak_charge_per_kw_month * month_share
+        inputs[1:, step.SAME_PERIOD] = np.diff(period) == 0
+        inputs[1:, step.IDLE_PEAK_KW] = (
+            pd.Series(inputs[:, step.NET_KW]).groupby(period).cummax().to_numpy()[:-1]
+        )
+
+        power_kw = max(battery.power_kw, TINY)
+        round_trip = settings.battery.charge_efficiency * settings.battery.discharge_efficiency
+        # A tariff is known at any time.
+        known_from = settings.day_ahead_hour if "price" in site.series else 0.0
+        return Task(
+            params=step.Dairy(
+                inputs=inputs,
+                battery=battery,
+                weights=step.Weights(),
+                step_hours=site.step_hours,
+                wear_cost_per_kwh=settings.battery.wear_cost_per_kwh,
+                discharge_to_grid=settings.discharge_to_grid,
+                peak_line_kw=self._peak_range_kw[0],
+                soc_per_kwh=1 / self._usable_kwh,
+                share_per_kw=1 / power_kw,
+            ),
+            part=part,
+            start_states=np.tile([battery.min_kwh, 0.0], (len(part.spans), 1)),
+            step_hours=site.step_hours,
+            local_hour=site.local_hour,
+            action_bounds=np.array([[[-battery.power_kw, battery.power_kw]]]),
+            observed=step.OBSERVED,
+            recorded=Recorded(
+                site, series, power_kw, self._usable_kwh, round_trip, known_from, self._peak_range_kw
+            ),
+            row_columns=step.ROW_COLUMNS,
+        )
+
+    @cached_property
+    def _plain_tasks(self) -> dict[Part, Task]:
+        return {part: self._build(part) for part in (self.split.train, self.split.score)}
+
+    def _idle(self) -> Replay:
+        return Replay(np.zeros((len(self.site), 1, 1)))
+
+    def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
+        plain = self._plain_tasks[part]
+        if reward is None:
+            return plain
+        if isinstance(reward, PaperReward):
+            weights = step.Weights(penalty=reward.penalty_scale * self.site.step_hours)
+            return dataclasses.replace(plain, params=plain.params._replace(weights=weights))
+        # Counted from the idle battery's bill, the reward holds only what the agent can change.
+        inputs = plain.params.inputs.copy()
+        inputs[part.steps, step.REFERENCE] = trace_rows(plain, self._idle())[
+            :, step.ROW_COLUMNS.index("cost")
+        ]
+        return dataclasses.replace(plain, params=plain.params._replace(inputs=inputs))
+
+    def default_state(self, reward: RewardSettings) -> list[str]:
+        state = ["hour", "soc", "own_supply"]
+        if "price" in self.site.series:
+            state += ["cheaper_ahead", "dearer_ahead"]
+        if self.settings.peak_charge_per_kw_month > 0:
+            state.append("over_peak")
+        return state
+
+    def _phases(self, task: Task) -> np.ndarray:
+        band = task.params.inputs[:, step.BAND]
+        return rules.phases(band, self.site.local_day, self.site.step_hours, self._fill_hours)
+
+    def _fitted_levels(self) -> np.ndarray:
+        task = self.task(self.split.train)
+        phase = self._phases(task)
+        return rules.fit_levels(lambda levels: total_reward(task, rules.Schedule(phase, levels)))
+
+    def fit_rule(self, name: str) -> Arrays:
+        if name == "idle":
+            return {}
+        fixed = {"msc": rules.MSC_LEVELS, "tou": rules.TOU_LEVELS}
+        return {
+            "phases": np.array(rules.PHASES),
+            "levels": fixed[name] if name in fixed else self._fitted_levels(),
+        }
+
+    def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
+        return self._idle() if name == "idle" else rules.Schedule(self._phases(task), policy["levels"])
+
+    def optimal_actions(self) -> np.ndarray:
+        params, actions = self.task(self.split.score).params, self._idle().actions
+        for start, end in self.split.score.spans:
+            actions[start:end, 0, 0] = optimal_power_kw(params, start, end)
+        return actions
+
+    def trace(self, rows: np.ndarray) -> pd.DataFrame:
+        site, part = self.site, self.split.score
+        steps, inputs = part.steps, self.task(part).params.inputs
+        columns = {
+            "time": pd.DatetimeIndex(site.utc_s[steps].astype("datetime64[s]"), tz="UTC"),
+            "local_time": site.local_time[steps],
+            "block": np.repeat(np.arange(len(part.spans)), np.diff(part.spans).ravel()),
+            **{f"{name}_kw": site.series[name][steps] for name in ("load", "pv", "wind")},
+            "price": inputs[steps, step.PRICE],
+            "export_price": inputs[steps, step.EXPORT_PRICE],
+            "peak_rate": inputs[steps, step.PEAK_RATE],
+        }
+        return pd.DataFrame(columns | dict(zip(step.ROW_COLUMNS, rows.T, strict=True)))
+
+    def measure(self, trace: pd.DataFrame) -> dict[str, float]:
+        return kpis.measure(trace, self.settings.battery, self.site.step_hours, self._peak_range_kw[0])
+
+    def tables(self, traces: Mapping[str, pd.DataFrame], controller: Any | None) -> dict[str, pd.DataFrame]:
+        tables = {"monthly": kpis.monthly(traces, self.site.step_hours)}
+        if controller is not None:
+            tables["policy_map"] = kpis.policy_map(self.task(self.split.score), controller)
+        return tables
+
+    @staticmethod
+    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
+        from energyrl_cli.envs.dairy import plots
+
+        return plots.figures(table, agent)
+
+
+SYSTEM = DairySystem

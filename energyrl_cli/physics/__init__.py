@@ -1,0 +1,1 @@
+"""Pure compiled models of equipment."""

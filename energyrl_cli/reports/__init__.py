@@ -1,0 +1,1 @@
+"""What people read: plots, pages and terminal tables, all made from run folders."""

@@ -1,0 +1,48 @@
+"""One run's plots and page, drawn from its folder alone."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from energyrl_cli.envs import system_class
+from energyrl_cli.reports.drawing import png, styled
+from energyrl_cli.reports.html import render
+from energyrl_cli.reports.wording import comparison, number, source_lines
+from energyrl_cli.runs.folder import RunFolder
+
+
+def learning_curve(curve: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(10, 3.2))
+    axes = figure.add_axes((0.08, 0.15, 0.9, 0.75))
+    for name, line in curve.drop(columns=["step", "episode"], errors="ignore").items():
+        axes.plot(curve["step"] / 1e6, line, label=str(name).replace("_", " "))
+    axes.set(title="Learning curve, on the training data", xlabel="million steps", ylabel="reward", xlim=0)
+    axes.legend()
+    return figure
+
+
+def write_run_report(folder: RunFolder) -> None:
+    record, config = folder.record, folder.config
+    system = system_class(config["env"]["name"])
+    with styled():
+        figures = system.figures(folder.table, config["agent"]["name"])
+        if (curve := folder.table("curve")) is not None:
+            figures["learning_curve"] = learning_curve(curve)
+        if any("synthetic" in about["source"] for about in record["data_sources"].values()):
+            for figure in figures.values():
+                figure.text(0.995, 0.005, "synthetic data", ha="right", va="bottom", color="grey", size=8)
+        images = {name: png(figure) for name, figure in figures.items()}
+    for name, content in images.items():
+        folder.write(f"{name}.png", content)
+    page = render(
+        "run.html",
+        title=record["name"],
+        notes=record["notes"],
+        scored_on=record["scored_on"],
+        baseline=system.baseline,
+        comparison=comparison(folder),
+        images=images,
+        kpis=[(name, number(value)) for name, value in folder.kpis.items()],
+        sources=source_lines(record["data_sources"]),
+        config=(folder.path / "config.yaml").read_text(encoding="utf-8"),
+    )
+    folder.write("report.html", page)

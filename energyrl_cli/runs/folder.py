@@ -1,0 +1,157 @@
+"""The run folder. docs/run-folder.md describes the format."""
+
+import functools
+import io
+import json
+import platform
+import uuid
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import yaml
+from filelock import FileLock, Timeout
+
+from energyrl_cli import __version__
+from energyrl_cli.errors import UserError
+from energyrl_cli.runs.files import DRAFT_SUFFIX, csv_bytes, write_atomic
+
+FORMAT = 1
+RECORD = "run.json"
+RUNNING, FINISHED, FAILED, INTERRUPTED = "running", "finished", "failed", "interrupted"
+LIBRARIES = ("numpy", "numba", "pandas", "highspy", "hydra-core", "mlflow", "torch")
+YAML_LOADER, YAML_DUMPER = (
+    getattr(yaml, f"C{name}", getattr(yaml, name)) for name in ("SafeLoader", "SafeDumper")
+)
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    versions = {"energyrl": __version__, "python": platform.python_version()}
+    return versions | {
+        name: found.version for name in LIBRARIES for found in metadata.distributions(name=name)
+    }
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+
+    @classmethod
+    def open(cls, path: str | Path) -> "RunFolder":
+        folder = cls(Path(path).expanduser())
+        if not folder.has(RECORD):
+            raise UserError(f"{path} is not a run folder: it has no {RECORD}. Runs are kept under outputs/.")
+        if folder.record["format"] > FORMAT:
+            raise UserError(f"{path} has format {folder.record['format']}. Upgrade energyrl to open it.")
+        return folder
+
+    def has(self, name: str) -> bool:
+        return (self.path / name).is_file()
+
+    def files(self) -> list[Path]:
+        return sorted(
+            path for path in self.path.iterdir() if path.is_file() and not path.name.startswith(".")
+        )
+
+    @contextmanager
+    def reading(self, name: str) -> Iterator[Path]:
+        try:
+            yield self.path / name
+        except (
+            OSError,
+            ValueError,
+            KeyError,
+            TypeError,
+            EOFError,
+            yaml.YAMLError,
+            zipfile.BadZipFile,
+        ) as error:
+            reason = "it is missing" if isinstance(error, FileNotFoundError) else "it is damaged"
+            raise UserError(f"Cannot read {self.path / name}: {reason}.") from None
+
+    @property
+    def record(self) -> dict[str, Any]:
+        with self.reading(RECORD) as path:
+            record = json.loads(path.read_bytes())
+            return record | {"format": int(record["format"]), "status": str(record["status"])}
+
+    @property
+    def config(self) -> dict[str, Any]:
+        with self.reading("config.yaml") as path:
+            return dict(yaml.load(path.read_bytes(), YAML_LOADER))
+
+    @property
+    def kpis(self) -> dict[str, float]:
+        with self.reading("kpis.json") as path:
+            return dict(json.loads(path.read_bytes()))
+
+    def table(self, name: str) -> pd.DataFrame | None:
+        if not self.has(f"{name}.csv"):
+            return None
+        with self.reading(f"{name}.csv") as path:
+            return pd.read_csv(path)
+
+    def arrays(self, name: str) -> dict[str, np.ndarray]:
+        with self.reading(f"{name}.npz") as path, np.load(path, allow_pickle=False) as stored:
+            return dict(stored)
+
+    def write(self, name: str, content: bytes | str) -> None:
+        write_atomic(self.path / name, content)
+
+    def write_json(self, name: str, value: Any) -> None:
+        self.write(name, json.dumps(value, indent=2, allow_nan=False) + "\n")
+
+    def write_config(self, config: dict[str, Any]) -> None:
+        self.write("config.yaml", yaml.dump(config, Dumper=YAML_DUMPER, sort_keys=False, allow_unicode=True))
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
+        self.write(f"{name}.csv", csv_bytes(table))
+
+    def write_arrays(self, name: str, arrays: dict[str, Any]) -> None:
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, allow_pickle=False, **arrays)
+        self.write(f"{name}.npz", buffer.getvalue())
+
+    def update(self, **fields: Any) -> None:
+        self.write_json(RECORD, self.record | fields)
+
+    def begin(self, name: str, numbered: bool, **fields: Any) -> None:
+        """Mark the folder as running. A folder that is taken up again keeps its identity."""
+        for draft in self.path.glob(f".*{DRAFT_SUFFIX}"):
+            draft.unlink()
+        record = {"format": FORMAT, "id": uuid.uuid4().hex, "started": now(), "mlflow_run_id": None}
+        record |= self.record if self.has(RECORD) else {}
+        record.setdefault("name", f"{name} #{str(record['id'])[:4]}" if numbered else name)
+        running = {"status": RUNNING, "ended": None, "error": None, "versions": _versions()}
+        self.write_json(RECORD, record | running | fields)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """Held by the process that writes the folder. The system frees it however that process ends."""
+        lock = FileLock(self.path / ".lock", blocking=False)
+        try:
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except Timeout:
+            raise FolderBusy(f"Another process is still writing {self.path}.") from None
+        except OSError as error:
+            raise UserError(f"Cannot write {self.path}: {error.strerror}.") from None
+        try:
+            yield
+        finally:
+            lock.release()
+
+
+class FolderBusy(UserError):
+    pass

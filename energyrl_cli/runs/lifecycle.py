@@ -1,0 +1,102 @@
+"""A run's life from running to its end, and cleaning up after one that was killed.
+
+While a folder is written, a marker for it lies in the user's cache. A marker whose folder is not
+locked belongs to a process that died, and the next command settles it.
+"""
+
+import contextlib
+import json
+import os
+import traceback
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.paths import cache_dir
+from energyrl_cli.runs.files import write_atomic
+from energyrl_cli.runs.folder import FAILED, FINISHED, INTERRUPTED, RECORD, RUNNING, RunFolder, now
+from energyrl_cli.runs.tracking import Tracker, tracker_for
+
+
+def tracking_warning(tracker: Tracker) -> str:
+    return (
+        f"Cannot log to MLflow at {tracker.store}: {tracker.failure}. "
+        "The run folder is not affected, and `energyrl sync` logs it later."
+    )
+
+
+@contextlib.contextmanager
+def running(
+    folder: RunFolder, tracker: Tracker, config: dict[str, Any], warn: Callable[[str], None], **fields: Any
+) -> Iterator[None]:
+    """Record the block's work in the folder and in MLflow. Only a block that ends normally is finished."""
+    with folder.locked():
+        is_new = not folder.has(RECORD)
+        folder.write_config(config)
+        folder.begin(**fields)
+        marker = cache_dir("active") / f"{folder.record['id']}.json"
+
+        def mark() -> None:
+            about = {
+                "folder": str(folder.path),
+                "uri": tracker.store.uri,
+                "run_id": folder.record["mlflow_run_id"],
+            }
+            write_atomic(marker, json.dumps(about))
+            marker.chmod(0o600)
+
+        was_logged = True
+        try:
+            mark()
+            was_logged = tracker.log(folder, is_new)
+            mark()
+            if not was_logged:
+                warn(tracking_warning(tracker))
+            yield
+            folder.update(status=FINISHED, ended=now())
+        except Exception as error:
+            folder.write("error.txt", traceback.format_exc())
+            folder.update(status=FAILED, ended=now(), error=str(error).split("\n")[0] or type(error).__name__)
+            raise
+        except BaseException:
+            folder.update(status=INTERRUPTED, ended=now())
+            raise
+        finally:
+            is_logged = tracker.log(folder)
+            if was_logged and not is_logged:
+                warn(tracking_warning(tracker))
+            if is_logged or not folder.record["mlflow_run_id"]:
+                marker.unlink(missing_ok=True)
+
+
+def settle(folder: RunFolder) -> None:
+    """Mark the folder as interrupted if it says running. The caller holds its lock."""
+    if folder.record["status"] == RUNNING:
+        folder.update(status=INTERRUPTED, ended=now())
+
+
+def _recover(marker: Path, uri_in_use: str | None) -> None:
+    about = json.loads(marker.read_bytes())
+    folder, tracker = RunFolder(Path(about["folder"])), tracker_for(about["uri"])
+    database = tracker.store.database
+    # A server is contacted only by a command that was going to use it anyway.
+    may_open = database.exists() if database else uri_in_use == about["uri"]
+    is_done = database is not None and not database.exists()
+    if folder.has(RECORD) and folder.record["id"] == marker.stem:
+        with folder.locked():
+            settle(folder)
+            is_done |= may_open and tracker.log(folder)
+    elif may_open:
+        # The folder was moved or deleted.
+        with contextlib.suppress(Exception):
+            tracker.abandon(about["run_id"])
+        is_done = True
+    if is_done:
+        marker.unlink(missing_ok=True)
+
+
+def recover_killed_runs(uri_in_use: str | None = None) -> None:
+    for marker in cache_dir("active").glob("*.json"):
+        with contextlib.suppress(UserError, OSError, ValueError):
+            _recover(marker, uri_in_use or os.environ.get("MLFLOW_TRACKING_URI"))

@@ -1,0 +1,107 @@
+"""Which MLflow store is meant, and opening it safely."""
+
+import contextlib
+import os
+import re
+import sqlite3
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from filelock import FileLock
+from pydantic import AfterValidator
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.schema import Section
+
+DEFAULT_DATABASE = Path("outputs/mlflow.db")
+SQLITE = "sqlite:///"
+WAIT_SECONDS = 3
+# Our own processes take turns at a SQLite store, and creating one takes several seconds.
+TURN_SECONDS = 60
+
+# MLflow reports usage, fetches a model catalogue, and retries a dead server for minutes, unless told not to.
+MLFLOW_DEFAULTS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "0",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": str(WAIT_SECONDS + 1),
+    "MLFLOW_ARTIFACT_UPLOAD_DOWNLOAD_TIMEOUT": "30",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_DISABLE_AGENT_HINT": "true",
+}
+
+
+def _usable(uri: str) -> str:
+    if not re.match(r"https?://.|sqlite:///.|databricks|(?!file:|https?:|sqlite:)[a-z][\w+.-]+://", uri):
+        raise ValueError("give a server such as http://host:5000, or a database such as sqlite:///my.db")
+    return uri
+
+
+def hide_password(text: str) -> str:
+    return re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1@", text)
+
+
+class TrackingSettings(Section):
+    uri: Annotated[str, AfterValidator(_usable)] | None = None
+    experiment: str | None = None
+
+    def without_password(self) -> "TrackingSettings":
+        return self.model_copy(update={"uri": self.uri and hide_password(self.uri)})
+
+    def store(self) -> "Store":
+        uri = self.uri or os.environ.get("MLFLOW_TRACKING_URI") or f"{SQLITE}{DEFAULT_DATABASE}"
+        try:
+            return Store(_usable(uri))
+        except ValueError as error:
+            raise UserError(f"MLFLOW_TRACKING_URI={hide_password(uri)}: {error}.") from None
+
+
+def quiet_mlflow() -> None:
+    for name, value in MLFLOW_DEFAULTS.items():
+        os.environ.setdefault(name, value)
+
+
+class Store:
+    def __init__(self, uri: str) -> None:
+        self.database = Path(uri.removeprefix(SQLITE).partition("?")[0]).absolute() if SQLITE in uri else None
+        self.uri = f"{SQLITE}{self.database}" if self.database else uri
+
+    def __str__(self) -> str:
+        return str(self.database or hide_password(self.uri))
+
+    @property
+    def artifact_root(self) -> str | None:
+        """Beside a SQLite store. A server has its own."""
+        return (self.database.parent / "mlartifacts").as_uri() if self.database else None
+
+    @contextlib.contextmanager
+    def client(self) -> Iterator[Any]:
+        """An MlflowClient. Raises within seconds if the store cannot be written."""
+        quiet_mlflow()
+        from mlflow import MlflowClient
+
+        if self.database is None:
+            yield MlflowClient(self.uri)
+            return
+        self.database.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(f"{self.database}.lock", timeout=TURN_SECONDS):
+            if not self.database.exists() or not self.database.stat().st_size:
+                self._create(self.database)
+            with contextlib.closing(sqlite3.connect(self.database, timeout=WAIT_SECONDS)) as probe:
+                probe.execute("BEGIN EXCLUSIVE")
+            yield MlflowClient(self.uri)
+
+    def _create(self, database: Path) -> None:
+        """Build the store aside and move it in, since MLflow cannot finish a half-made one."""
+        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+        draft = database.with_name(f".{database.name}.{os.getpid()}.{os.urandom(4).hex()}")
+        try:
+            SqlAlchemyStore(f"{SQLITE}{draft}", self.artifact_root).engine.dispose()
+            draft.replace(database)
+        finally:
+            draft.unlink(missing_ok=True)

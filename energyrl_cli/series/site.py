@@ -1,0 +1,74 @@
+"""A site's series on one even clock."""
+
+import hashlib
+import io
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    label: str
+    start_s: int  # Unix time at which the first step starts
+    step_s: int
+    offset_s: np.ndarray  # local time less UTC, at each step
+    series: dict[str, np.ndarray]  # each step's mean, in kW or per kWh; NaN in long gaps
+    sources: dict[str, dict[str, Any]]  # for each series, where it came from and how it was read
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.offset_s)
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_s / 3600
+
+    @cached_property
+    def utc_s(self) -> np.ndarray:
+        return self.start_s + self.step_s * np.arange(len(self), dtype=np.int64)
+
+    @cached_property
+    def local_time(self) -> pd.DatetimeIndex:
+        """Wall-clock time at each step's start, without a zone."""
+        return pd.DatetimeIndex((self.utc_s + self.offset_s).astype("datetime64[s]"))
+
+    @cached_property
+    def local_hour(self) -> np.ndarray:
+        return (self.utc_s + self.offset_s) % 86_400 / 3600
+
+    @cached_property
+    def local_day(self) -> np.ndarray:
+        return (self.utc_s + self.offset_s) // 86_400
+
+    @cached_property
+    def complete(self) -> np.ndarray:
+        """Steps at which every series has a value."""
+        return np.all([np.isfinite(values) for values in self.series.values()], axis=0)
+
+    @cached_property
+    def hashes(self) -> dict[str, str]:
+        clock = f"{self.start_s},{self.step_s}".encode()
+        return {name: hashlib.sha256(clock + v.tobytes()).hexdigest() for name, v in self.series.items()}
+
+    @cached_property
+    def packed(self) -> bytes:
+        """The site as an .npz file of plain arrays."""
+        about = {key: getattr(self, key) for key in ("label", "start_s", "step_s", "sources", "notes")}
+        arrays: dict[str, Any] = {"about": np.array(json.dumps(about)), "offset_s": self.offset_s}
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, allow_pickle=False, **arrays, **self.series)
+        return buffer.getvalue()
+
+    @classmethod
+    def unpack(cls, path: Path) -> "Site":
+        with np.load(path, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        about = json.loads(str(arrays.pop("about")))
+        about["notes"] = tuple(about["notes"])
+        return cls(offset_s=arrays.pop("offset_s"), series=arrays, **about)

@@ -1,0 +1,54 @@
+"""Which steps train an agent and which score it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.series.site import Site
+
+WEEK_S = 168 * 3600
+VALIDATION_WEEK, HELD_OUT_WEEK = 1, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """Some of a site's steps."""
+
+    spans: np.ndarray  # a row (first step, last step + 1) for each block that runs unbroken
+    visible: np.ndarray  # the steps whose data may be looked at, such as yesterday's
+
+    @property
+    def steps(self) -> np.ndarray:
+        return np.concatenate([np.arange(start, end) for start, end in self.spans])
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    name: str
+    train: Part
+    score: Part
+    note: str | None = None
+
+
+def spans_of(chosen: np.ndarray) -> np.ndarray:
+    """The runs of True, as rows of (first, last + 1)."""
+    changes = np.flatnonzero(np.diff(chosen.astype(np.int8), prepend=0, append=0))
+    return changes.reshape(-1, 2).astype(np.int64)
+
+
+def split_site(site: Site, name: str) -> Split:
+    complete, note = site.complete, None
+    # A clock change makes four calendar weeks an hour short.
+    if name != "none" and len(site) * site.step_s < 4 * WEEK_S - 3600:
+        name, note = "none", "Under four weeks of data: data.split falls back to none."
+    week = (site.utc_s - site.start_s) // WEEK_S % 4
+    visible = complete & (week != HELD_OUT_WEEK) if name == "validation" else complete
+    if name == "none":
+        train = score = complete
+    else:
+        score = visible & (week == (VALIDATION_WEEK if name == "validation" else HELD_OUT_WEEK))
+        train = visible & ~score
+    if not (train.any() and score.any()):
+        raise UserError(f"Gaps leave data.split={name} nothing to train or score on. Try data.split=none.")
+    return Split(name, Part(spans_of(train), train), Part(spans_of(score), visible), note)

@@ -1,0 +1,122 @@
+"""Composing configs with Hydra, and turning its errors into short messages."""
+
+import contextlib
+import re
+import secrets
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra import initialize_config_module
+from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_store import ConfigStore
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.utils import setup_globals
+from hydra.errors import HydraException, MissingConfigException, OverrideParseException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from energyrl_cli.errors import UserError, suggest
+from energyrl_cli.mappings import flatten
+from energyrl_cli.studies.arguments import escape_interpolation, key_of
+
+GROUPS = ("env", "agent", "reward", "data", "experiment")
+
+
+def _escaped(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _escaped(inner) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_escaped(inner) for inner in value]
+    return escape_interpolation(value) if isinstance(value, str) else value
+
+
+@contextlib.contextmanager
+def config_errors() -> Iterator[None]:
+    try:
+        yield
+    except OverrideParseException as error:
+        raise UserError(f"Cannot read {error.override}. Check its brackets, commas and quotes.") from None
+    except (HydraException, OmegaConfBaseException) as error:
+        text = str(error) or str(error.__cause__)
+        if ambiguous := re.search(r"Ambiguous value for argument '(.*)'", text):
+            raise UserError(f"{ambiguous[1]} gives several values. Add -m to sweep over them.") from None
+        cause = error.__cause__ if isinstance(error.__cause__, OmegaConfBaseException) else ""
+        raise UserError(
+            " ".join(part.strip().split("\n")[0] for part in (text, str(cause))).strip()
+        ) from None
+
+
+class Composer:
+    """The package's configs, with a user's own folder of them, or a saved run's config, on top."""
+
+    def __init__(self, config_dir: str | None = None, config_name: str | None = None) -> None:
+        setup_globals()
+        OmegaConf.register_new_resolver("unique", lambda: secrets.token_hex(3), replace=True, use_cache=True)
+        GlobalHydra.instance().clear()
+        initialize_config_module("energyrl_cli.conf", job_name="energyrl", version_base="1.3")
+        self.loader: ConfigLoader = GlobalHydra.instance().config_loader()
+        self.name = config_name or "config"
+        if config_dir is not None:
+            if not Path(config_dir).is_dir():
+                raise UserError(f"--config-dir: there is no folder {config_dir}.")
+            self.loader.get_search_path().append("command-line", f"file://{Path(config_dir).absolute()}")
+            self.loader.repository.initialize_sources(self.loader.get_search_path())  # type: ignore[attr-defined]
+
+    def start_from(self, saved: dict[str, Any], overrides: Sequence[str]) -> None:
+        """Compose on a saved config. A group that the overrides choose anew replaces the saved one."""
+        chosen = [group for group in ("agent", "reward", "data") if group in map(key_of, overrides)]
+        if fixed := {"env", "experiment"} & set(map(key_of, overrides)):
+            raise UserError(f"{fixed.pop()}= cannot change in a saved run. Set single keys instead.")
+        kept = {key: value for key, value in saved.items() if key not in chosen}
+        defaults = ["runtime", "_self_", *({group: None} for group in chosen)]
+        if "agent" in chosen:
+            defaults.append({"optional tuned": f"{saved['env']['name']}_${{agent}}"})
+        self.name = "saved"
+        ConfigStore.instance().store(self.name, {"defaults": defaults, **_escaped(kept)})
+
+    def options(self, group: str) -> list[str]:
+        return self.loader.get_group_options(group)
+
+    def compose(self, overrides: Sequence[str], multirun: bool = False) -> DictConfig:
+        """The config with its `hydra` section. In a multirun, swept keys keep their defaults."""
+        with config_errors():
+            try:
+                mode = RunMode.MULTIRUN if multirun else RunMode.RUN
+                return self.loader.load_configuration(self.name, list(overrides), mode, from_shell=True)
+            except MissingConfigException as error:
+                group, _, option = str(error.missing_cfg_file).rpartition("/")
+                if not group:
+                    raise
+                raise UserError(
+                    f"There is no {group}={option}. {suggest(option, self.options(group))}"
+                ) from None
+            except HydraException as error:
+                unknown = re.match(r"Could not override '(.*?)'", str(error))
+                if unknown is None:
+                    raise
+                raise self._unknown_key(unknown[1], overrides) from None
+
+    def _unknown_key(self, key: str, overrides: Sequence[str]) -> UserError:
+        groups = [
+            word for word in overrides if key_of(word) in GROUPS and key_of(word) != key and "," not in word
+        ]
+        known = [*flatten(plain(self.compose(groups))), *GROUPS]
+        hint = suggest(key, known)
+        if not hint.startswith("Did"):
+            parent = key.rpartition(".")[0]
+            depth = key.count(".") + 1
+            near = [".".join(name.split(".")[:depth]) for name in known if name.startswith(parent)]
+            hint = suggest(key, dict.fromkeys(near or [name.split(".")[0] for name in known]))
+        return UserError(f"Unknown key {key}. {hint}")
+
+
+def plain(config: DictConfig) -> dict[str, Any]:
+    """The resolved config without Hydra's section."""
+    with config_errors():
+        values = {str(key): config[key] for key in config if key != "hydra"}
+        return {
+            key: OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+            for key, value in values.items()
+        }

@@ -1,0 +1,67 @@
+"""A whole run's config, checked before any work starts."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from energyrl_cli.agents import agent_class
+from energyrl_cli.agents.base import Agent, AgentSettings
+from energyrl_cli.envs import system_class
+from energyrl_cli.envs.contract import EnvSettings, RewardSettings
+from energyrl_cli.errors import UserError
+from energyrl_cli.runs.store import TrackingSettings
+from energyrl_cli.schema import Section
+from energyrl_cli.series.settings import DataSettings
+
+
+class _Root(Section):
+    seed: Annotated[int, Field(ge=0)]
+    name: str | None
+    env: dict[str, Any]
+    agent: dict[str, Any]
+    reward: dict[str, Any]
+    data: DataSettings
+    eval_data: DataSettings | None
+    tracking: TrackingSettings
+
+
+@dataclass(frozen=True)
+class RunSettings:
+    seed: int
+    name: str | None
+    env: EnvSettings
+    agent: AgentSettings
+    reward: RewardSettings
+    data: DataSettings
+    eval_data: DataSettings | None
+    tracking: TrackingSettings
+
+    @classmethod
+    def parse(cls, config: dict[str, Any]) -> "RunSettings":
+        root = _Root.parse("", config)
+        env, agent, reward = (str(section.get("name")) for section in (root.env, root.agent, root.reward))
+        system = system_class(env)
+        for group, name, fitting in (("agent", agent, system.agents()), ("reward", reward, system.rewards)):
+            if name not in fitting:
+                raise UserError(f"{group}={name} does not suit env={env}. Choose from: {', '.join(fitting)}.")
+        return cls(
+            seed=root.seed,
+            name=root.name,
+            env=system.Settings.parse("env", root.env),
+            agent=agent_class(agent).Settings.parse("agent", root.agent),
+            reward=system.rewards[reward].parse("reward", root.reward),
+            data=root.data.with_absolute_paths(),
+            eval_data=root.eval_data and root.eval_data.with_absolute_paths(),
+            tracking=root.tracking,
+        )
+
+    def as_config(self) -> dict[str, Any]:
+        sections = vars(self) | {"tracking": self.tracking.without_password()}
+        return {
+            key: value.model_dump() if isinstance(value, Section) else value
+            for key, value in sections.items()
+        }
+
+    def make_agent(self) -> Agent:
+        return agent_class(self.agent.name)(self.agent)
