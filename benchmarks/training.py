@@ -32,12 +32,12 @@ def numba_loop(params: Any, table: Any, memory: Any, rates: Any, episodes: np.nd
 
 
 def python_loop(params: Any, table: Any, memory: Any, rates: Any, episodes: np.ndarray, count: int) -> int:
-    """Lists and floats in one function, which is Python at its fastest."""
+    """The same steps on lists and floats, written out in one function."""
     inputs, rows, spans = params.inputs[:, COLUMNS].tolist(), table.recorded_row.tolist(), episodes.tolist()
-    q, visits, edges = table.q[0].tolist(), memory.visits[0].tolist(), table.edges[0].tolist()
+    q, visits, edges = table.q[0].tolist(), memory.visits[0].tolist(), table.edges[0]
     battery, stride, random = params.battery, int(table.strides[0]), np.random.default_rng(0).random
     power, capacity = battery.power_kw, battery.max_kwh
-    ranges = [(-power, power), (0.0, power), (power, power), (0.0, 0.0)]
+    ranges = [(-power, power), (0.0, power), (power, power)]
     mean_reward, steps = 0.0, 0
     for _ in range(count):
         t, end = spans[int(random() * len(spans))]
@@ -46,27 +46,29 @@ def python_loop(params: Any, table: Any, memory: Any, rates: Any, episodes: np.n
         while True:
             row = rows[t] + stride * sum(soc * params.soc_per_kwh >= edge for edge in edges)
             target = max(q[row])
+            net, price, reference = inputs[t]
+            worth = price * soc
             if t == end:
                 break
             best, draw = q[row].index(target), random()
             action = int(draw / rates.epsilon * len(ranges)) if draw < rates.epsilon else best
-            (net, price, reference), (low, high) = inputs[t], ranges[action]
+            low, high = ranges[action]
             request = max(min(max(-net, low), high), min(-net, 0.0))
             charge = max(0.0, min(request, (capacity - soc) * battery.charge_kw_per_kwh))
             discharge = max(0.0, min(-request, soc * battery.discharge_kw_per_kwh))
             soc += charge * battery.stored_kwh_per_kw - discharge * battery.drawn_kwh_per_kw
             soc = min(max(soc, 0.0), capacity)
             cost = price * max(net + charge - discharge, 0.0) * params.step_hours
-            kept.append((row, action, reference - cost, target, rates.trace_decay * (action == best)))
+            kept.append((row, action, reference - cost, target, worth, rates.trace_decay * (action == best)))
             t += 1
-        errors = 0.0
-        for row, action, reward, value, trace in reversed(kept):
-            gain = reward - mean_reward + rates.discount * target
+        errors, target = 0.0, target + worth
+        for row, action, reward, value, worth, trace in reversed(kept):
+            gain = reward - mean_reward - worth + rates.discount * target
             error = gain - q[row][action]
             q[row][action] += rates.learning_rate / (1.0 + rates.slowing * visits[row][action]) * error
             visits[row][action] += 1
             errors += error
-            target = (1.0 - trace) * value + trace * gain
+            target = worth + (1.0 - trace) * value + trace * gain
         mean_reward += rates.centering * errors
         steps += len(kept)
     table.q[0] = q
@@ -87,8 +89,8 @@ def build_c_loop(folder: Path) -> Callable[..., int]:
         values = [
             np.array([*physics, params.step_hours, *learning, rates.epsilon]),
             np.ascontiguousarray(params.inputs[:, COLUMNS]),
-            *(table.recorded_row, table.edges, table.edges.shape[1], table.strides[0]),
-            *(np.ascontiguousarray(episodes), len(episodes), count, memory.picks.shape[1]),
+            *(table.recorded_row, np.array(table.edges), len(table.edges[0]), table.strides[0]),
+            *(np.ascontiguousarray(episodes), len(episodes), count, memory.kept.shape[1]),
             np.array([*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)], dtype=np.uint64),
             *(table.q, memory.visits),
         ]
@@ -106,12 +108,17 @@ def main() -> None:
             loop(*arguments, 2000)
             tables[name] = arguments[1].q
         for name, table in tables.items():
-            np.testing.assert_allclose(table, tables["numba"], atol=1e-9, err_msg=f"{name} is not the same loop")
+            np.testing.assert_allclose(
+                table, tables["numba"], atol=1e-9, err_msg=f"{name} is not the same loop"
+            )
         for _ in range(5):
             for name, loop in loops.items():
                 arguments, started = fresh_arguments(), time.perf_counter()
                 steps = loop(*arguments, 5000 if name == "Python" else 300_000)
                 speeds[name] = max(speeds[name], steps / (time.perf_counter() - started))
-    print("Training, best of 5:", ", ".join(f"{name} {speed / 1e6:.2f} M steps/s" for name, speed in speeds.items()))
+    print(
+        "Training, best of 5:",
+        ", ".join(f"{name} {speed / 1e6:.2f} M steps/s" for name, speed in speeds.items()),
+    )
     show("numba / Python", speeds["numba"] / speeds["Python"], at_least=100)
     show("numba / C", speeds["numba"] / speeds["C"], at_least=0.5)

@@ -3,17 +3,19 @@ name: qlearn
 state: null
 # For each feature, a number of bins or a list of the edges between bins.
 bins: {}
-# By default all of the system's actions. The first is taken in a state that training never reached.
+# By default those of the system's that can pay. The first is taken in a state that training never reached.
 actions: null
-episodes: 100000
+episodes: 200000
 episode_hours: 48
 # By default an episode starts at any training step.
 episode_start_hour: null
 # Both per hour. With trace_decay at 0 this is one-step Q-learning.
-discount: 0.99
-trace_decay: 0.7
+discount: 0.996
+trace_decay: 0.85
 # The step size of the running mean that is taken off the rewards; 0 turns it off.
 centering: 0.0001
+# How much of the system's own estimate of a state's worth is taken off the values that the table learns.
+shaping: 1.0
 initial_value: 0.0
 # Each decay is taken off after every episode, down to the minimum.
 learning_rate: 0.5

@@ -19,6 +19,7 @@ agent:
   discount: 0.9
   trace_decay: 0.0
   centering: 0.0
+  shaping: 0.0
   learning_rate: 0.8
   learning_rate_decay: 0.0001
   learning_rate_min: 0.1

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
-from energyrl_cli.agents.qlearn_kernel import Memory, Rates, run_episodes
+from energyrl_cli.agents.qlearn_kernel import KEPT, Memory, Rates, run_episodes
 from energyrl_cli.agents.table import Table, bin_edges, make_table, readable
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
 from energyrl_cli.envs.rollout import total_reward
@@ -35,6 +35,7 @@ class QLearnSettings(AgentSettings):
     discount: Share
     trace_decay: Share
     centering: Annotated[float, Field(ge=0, le=0.001)]
+    shaping: Share
     initial_value: float
     learning_rate: Efficiency
     learning_rate_decay: NonNegative
@@ -83,7 +84,7 @@ class QLearn(Agent):
         counts = [
             bins if isinstance(bins, int) else len(bins) + 1 for bins in self._bins(system, reward).values()
         ]
-        entries = task.agents * math.prod(counts) * len(settings.actions or system.choices)
+        entries = task.agents * math.prod(counts) * len(settings.actions or system.default_choices())
         if entries > MAX_TABLE_ENTRIES:
             raise UserError(
                 f"The Q-table would have {entries:,} entries, and the limit is {MAX_TABLE_ENTRIES:,}. "
@@ -111,7 +112,7 @@ class QLearn(Agent):
     def blank_policy(self, system: System, reward: RewardSettings, task: Task) -> Arrays:
         bins = self._bins(system, reward)
         edges = {name: bin_edges(name, system.features[name], bins[name], task) for name in bins}
-        actions = self.settings.actions or list(system.choices)
+        actions = self.settings.actions or system.default_choices()
         shape = (task.agents, math.prod(len(inner) + 1 for inner in edges.values()), len(actions))
         return {
             "state": np.array(list(bins)),
@@ -126,6 +127,7 @@ class QLearn(Agent):
             discount=settings.discount**step_hours,
             trace_decay=settings.trace_decay**step_hours,
             centering=settings.centering,
+            shaping=settings.shaping,
             learning_rate=settings.learning_rate,
             learning_rate_decay=settings.learning_rate_decay,
             learning_rate_min=min(settings.learning_rate_min, settings.learning_rate),
@@ -143,12 +145,10 @@ class QLearn(Agent):
         memory = Memory(
             visits=policy["visits"],
             mean_reward=np.zeros(task.agents),
-            picks=np.zeros((task.agents, kept, 2), dtype=np.int64),
-            values=np.zeros((task.agents, kept, 3)),
+            kept=np.zeros((task.agents, kept), dtype=KEPT),
             state=task.start_states[0].copy(),
             actions=task.action_array(),
             rewards=np.zeros(task.agents),
-            row=np.zeros(len(task.row_columns)),
         )
         return task.params, make_table(policy, system, task), memory, self._rates(task.step_hours), episodes
 

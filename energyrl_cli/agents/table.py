@@ -12,15 +12,20 @@ from energyrl_cli.jit import inline, supplies
 
 # Lets a value that rounding left just under an edge, such as a full battery, reach its bin.
 EDGE_SLACK = 1e-9
+MAX_UNROLLED = 32
 
 
 class Table(NamedTuple):
+    """Short lists are tuples: their length is then part of the type, and numba unrolls loops over them."""
+
     q: np.ndarray  # shaped (agents, states, actions)
+    agents: Any  # their numbers
+    actions: Any  # theirs
     choices: np.ndarray  # the system's choice for each action
     recorded_row: np.ndarray  # at each step, the part of the row number that the data alone decides
-    columns: np.ndarray  # for each state-dependent feature: its place in `observed`,
-    strides: np.ndarray  # the rows between two of its bins,
-    edges: np.ndarray  # and its edges, padded with infinity
+    columns: Any  # for each state-dependent feature: its place in `observed`,
+    strides: Any  # the rows between two of its bins,
+    edges: Any  # and its edges, padded with infinity
     observed: np.ndarray  # working space
 
 
@@ -41,6 +46,12 @@ def state_edges(policy: Arrays) -> dict[str, np.ndarray]:
     return {str(name): policy[f"edges_{name}"] for name in policy["state"]}
 
 
+def _short(array: np.ndarray) -> Any:
+    if not 0 < array.size <= MAX_UNROLLED:
+        return array
+    return tuple(array.tolist()) if array.ndim == 1 else tuple(map(tuple, array.tolist()))
+
+
 def make_table(policy: Arrays, system: System, task: Task) -> Table:
     """Bind a policy to a task's data. The table shares the policy's values."""
     recorded_row, stride = np.zeros(len(task.local_hour), dtype=np.int64), 1
@@ -58,11 +69,13 @@ def make_table(policy: Arrays, system: System, task: Task) -> Table:
         row[: len(edges)] = edges
     return Table(
         q=policy["q"],
-        choices=np.array([list(system.choices).index(action) for action in policy["actions"]]),
+        agents=(0,) if task.agents == 1 else np.arange(task.agents),
+        actions=_short(np.arange(len(policy["actions"]))),
+        choices=np.array([list(system.choices).index(name) for name in policy["actions"]], dtype=np.uint64),
         recorded_row=recorded_row,
-        columns=np.array(columns, dtype=np.int64),
-        strides=np.array(strides, dtype=np.int64),
-        edges=padded,
+        columns=_short(np.array(columns, dtype=np.int64)),
+        strides=_short(np.array(strides, dtype=np.int64)),
+        edges=_short(padded),
         observed=task.observation_array(),
     )
 
@@ -72,17 +85,17 @@ def row_of(table: Table, t: int, agent: int) -> int:
     row = table.recorded_row[t]
     for feature in range(len(table.columns)):
         value, passed = table.observed[agent, table.columns[feature]], 0
-        for edge in range(table.edges.shape[1]):
-            passed += value >= table.edges[feature, edge]
+        for edge in table.edges[feature]:
+            passed += value >= edge
         row += passed * table.strides[feature]
-    return row
+    return np.uint64(row)
 
 
 @inline
 def greedy(table: Table, params: Any, state: np.ndarray, t: int, agent: int, row: int) -> tuple[int, float]:
     """The best open action and its value. A tie goes to the first listed."""
     best, value = 0, -np.inf
-    for action in range(len(table.choices)):
+    for action in range(len(table.actions)):
         q = table.q[agent, row, action]
         better = (q > value) & slots.allowed(params, state, t, agent, table.choices[action])
         best, value = action if better else best, q if better else value
@@ -92,7 +105,7 @@ def greedy(table: Table, params: Any, state: np.ndarray, t: int, agent: int, row
 @supplies(slots.act, Table)
 def _act(table: Table, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
     slots.observe(params, state, t, table.observed)
-    for agent in range(len(actions)):
+    for agent in table.agents:
         action, _ = greedy(table, params, state, t, agent, row_of(table, t, agent))
         slots.decode(params, state, t, agent, table.choices[action], actions)
 

@@ -91,6 +91,10 @@ class System(ABC):
     def default_state(self, reward: RewardSettings) -> list[str]:
         """The features that suit a tabular agent on this site."""
 
+    def default_choices(self) -> list[str]:
+        """The discrete actions that can pay under these settings. Needless ones only add noise."""
+        return list(self.choices)
+
     @abstractmethod
     def fit_rule(self, name: str) -> Arrays:
         """A rule's few numbers, from the training part alone."""

@@ -13,9 +13,9 @@ from energyrl_cli.jit import slot
 
 @slot
 def step(
-    params: Any, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray
+    params: Any, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray | None
 ) -> bool:
-    """Advance `state` under continuous `actions`, and fill in `rewards` and the trace's `row`.
+    """Advance `state` under continuous `actions`, and fill in `rewards` and, if there is one, the trace's `row`.
 
     Returns True at a true ending. Running out of time or data is none.
     """
@@ -38,6 +38,12 @@ def decode(params: Any, state: np.ndarray, t: int, agent: int, choice: int, acti
 def allowed(params: Any, state: np.ndarray, t: int, agent: int, choice: int) -> bool:
     """The action mask. At least one choice must be open."""
     return True
+
+
+@slot
+def worth(params: Any, state: np.ndarray, t: int, agent: int) -> float:
+    """A rough value of what the agent has in store, in the reward's units, for reward shaping."""
+    return 0.0
 
 
 @slot

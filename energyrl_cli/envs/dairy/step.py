@@ -22,6 +22,8 @@ CHOICES = {
     "idle": "do nothing",
     "discharge": "discharge at full power",
 }
+# Each choice is the surplus, held within a range of the battery's rating. So it needs no branches.
+CHOICE_LOW, CHOICE_HIGH = np.array([-1.0, 0.0, 1.0, 0.0, -1.0]), np.array([1.0, 1.0, 1.0, 0.0, -1.0])
 OBSERVED = ("soc", "over_peak")
 ROW_COLUMNS = (
     *("charge_kw", "discharge_kw", "soc_kwh", "import_kw", "export_kw"),
@@ -67,7 +69,7 @@ def paper_penalty(battery: Battery, soc_kwh: float, request_kw: float, band: flo
 
 @supplies(slots.step, Dairy)
 def step(
-    p: Dairy, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray
+    p: Dairy, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray | None
 ) -> bool:
     now, before_kwh, request_kw = p.inputs[t], state[SOC_KWH], actions[0, 0]
     net_kw = now[NET_KW]
@@ -92,8 +94,9 @@ def step(
     rewards[0] = reward
 
     state[SOC_KWH], state[PEAK_KW] = soc_kwh, max(peak_kw, import_kw)
-    row[0], row[1], row[2], row[3], row[4] = charge_kw, discharge_kw, soc_kwh, import_kw, export_kw
-    row[5], row[6], row[7], row[8], row[9] = import_cost, export_income, wear_cost, peak_cost, cost
+    if row is not None:
+        row[0], row[1], row[2], row[3], row[4] = charge_kw, discharge_kw, soc_kwh, import_kw, export_kw
+        row[5], row[6], row[7], row[8], row[9] = import_cost, export_income, wear_cost, peak_cost, cost
     return False
 
 
@@ -105,11 +108,13 @@ def observe(p: Dairy, state: np.ndarray, t: int, observed: np.ndarray) -> None:
 
 @supplies(slots.decode, Dairy)
 def decode(p: Dairy, state: np.ndarray, t: int, agent: int, choice: int, actions: np.ndarray) -> None:
-    # Every choice is the surplus, held within a range. Stated so, it compiles without branches.
-    power_kw = p.battery.power_kw
-    low_kw = (-power_kw, 0.0, power_kw, 0.0, -power_kw)[choice]
-    high_kw = (power_kw, power_kw, power_kw, 0.0, -power_kw)[choice]
+    low_kw, high_kw = CHOICE_LOW[choice] * p.battery.power_kw, CHOICE_HIGH[choice] * p.battery.power_kw
     actions[0, 0] = min(max(-p.inputs[t, NET_KW], low_kw), high_kw)
+
+
+@supplies(slots.worth, Dairy)
+def worth(p: Dairy, state: np.ndarray, t: int, agent: int) -> float:
+    return p.weights.cost * p.inputs[t, PRICE] * (state[SOC_KWH] - p.battery.min_kwh)
 
 
 @supplies(slots.scatter, Dairy)

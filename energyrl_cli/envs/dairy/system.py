@@ -144,6 +144,17 @@ class DairySystem(System):
             state.append("over_peak")
         return state
 
+    def default_choices(self) -> list[str]:
+        settings = self.settings
+        storing_costs = (
+            settings.export_price > 0 or settings.export_price_share or settings.battery.wear_cost_per_kwh
+        )
+        return (
+            ["follow", "store", "charge"]
+            + ["idle"] * bool(storing_costs)
+            + ["discharge"] * settings.discharge_to_grid
+        )
+
     def _phases(self, task: Task) -> np.ndarray:
         band = task.params.inputs[:, step.BAND]
         return rules.phases(band, self.site.local_day, self.site.step_hours, self._fill_hours)
