@@ -175,7 +175,8 @@ class QLearn(Agent):
             min(-(-total // CURVE_POINTS), STEPS_PER_CALL // int(np.diff(episodes).max() * task.agents)), 1
         )
         while done < total:
-            until = min(done + chunk, total)
+            # Calls start short and double, since most of the learning comes early.
+            until = min(done + min(chunk, max(done, total // 2000, 1)), total)
             with watch.running():
                 taken, earned = run_episodes(*arguments, done, until, rng)
             done, steps = until, steps + taken

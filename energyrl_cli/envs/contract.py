@@ -104,8 +104,11 @@ class System(ABC):
         """A NamedTuple that supplies `slots.act`."""
 
     @abstractmethod
-    def optimal_actions(self) -> np.ndarray:
-        """The best actions on the scored part with perfect foresight, shaped (steps, agents, size)."""
+    def optimal_actions(self) -> tuple[np.ndarray, float]:
+        """The best actions on the scored part with perfect foresight, shaped (steps, agents, size).
+
+        Also returns how much better the objective could still be, if the search was cut short.
+        """
 
     @abstractmethod
     def trace(self, rows: np.ndarray) -> pd.DataFrame:

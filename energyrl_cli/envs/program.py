@@ -1,5 +1,6 @@
 """Building a linear or mixed-integer program a block of variables at a time, and solving it with HiGHS."""
 
+import threading
 from typing import Any
 
 import highspy
@@ -7,15 +8,29 @@ import numpy as np
 
 Term = tuple[np.ndarray, Any]  # variables, and their coefficients
 
+SEARCH_SECONDS = 120.0
+OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "threads": 1,  # so that the answer is the same everywhere
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-6,
+    "mip_max_nodes": 500,
+    # On storage problems these cost more time than they save.
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
 
 class Program:
     """A minimisation. Each call adds one variable, or one constraint, for every entry of its arrays."""
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()
-        # One thread, so that the answer is the same everywhere.
-        options = {"output_flag": False, "threads": 1, "mip_rel_gap": 0.0, "mip_abs_gap": 1e-6}
-        for name, value in options.items():
+        self._is_mixed = False
+        for name, value in OPTIONS.items():
             self._highs.setOptionValue(name, value)
 
     def variables(self, upper: np.ndarray, cost: Any = 0.0, binary: bool = False) -> np.ndarray:
@@ -24,7 +39,9 @@ class Program:
         indices = np.arange(first, first + count, dtype=np.int32)
         self._highs.addVars(count, np.zeros(count), upper)
         self._highs.changeColsCost(count, indices, np.full(count, cost, dtype=float))
-        if binary:
+        if binary and count:
+            self._is_mixed = True
+            self._highs.setOptionValue("time_limit", SEARCH_SECONDS)
             self._highs.changeColsIntegrality(count, indices, np.ones(count, dtype=np.uint8))
         return indices
 
@@ -36,9 +53,21 @@ class Program:
         bounds = np.full(count, low, dtype=float), np.full(count, high, dtype=float)
         self._highs.addRows(count, *bounds, len(indices), starts, indices, values)
 
-    def solve(self) -> np.ndarray:
-        self._highs.run()
-        status = self._highs.getModelStatus()
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise RuntimeError(f"HiGHS found no optimum: {self._highs.modelStatusToString(status)}")
-        return np.array(self._highs.getSolution().col_value)
+    def solve(self) -> tuple[np.ndarray, float]:
+        """The best values found, and by how much the objective could still be lower."""
+        highs = self._highs
+        # Solving in a thread leaves this one free to hear Ctrl-C.
+        highs.HandleUserInterrupt = self._is_mixed
+        solver = threading.Thread(target=highs.run)
+        solver.start()
+        try:
+            solver.join()
+        except KeyboardInterrupt:
+            highs.cancelSolve()
+            raise
+        info = highs.getInfo()
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            raise RuntimeError(f"HiGHS found no plan: {highs.modelStatusToString(highs.getModelStatus())}")
+        is_proven = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        gap = 0.0 if is_proven else info.objective_function_value - info.mip_dual_bound
+        return np.array(highs.getSolution().col_value), gap

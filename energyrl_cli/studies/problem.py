@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from cachetools import LRUCache, cached
 
@@ -48,12 +49,16 @@ class Problem:
         return self.system.trace(trace_rows(self.system.task(self.system.split.score), controller))
 
     @cached_property
+    def _optimum(self) -> tuple[np.ndarray, float]:
+        return self.system.optimal_actions()
+
+    @cached_property
     def reference_traces(self) -> dict[str, pd.DataFrame]:
         system, task = self.system, self.system.task(self.system.split.score)
         controllers = {
             name: system.rule_controller(name, fit.policy, task) for name, fit in self._rule_fits.items()
         }
-        controllers["optimal"] = Replay(system.optimal_actions())
+        controllers["optimal"] = Replay(self._optimum[0])
         return {name: self._trace(controller) for name, controller in controllers.items()}
 
     @cached_property
@@ -66,6 +71,10 @@ class Problem:
         trace = self.reference_traces["optimal"] if controller is None else self._trace(controller)
         rows = {name: dict(kpis) for name, kpis in references.items()} | {"agent": system.measure(trace)}
         notes = system.notes()
+        if gap := self._optimum[1]:
+            notes.append(
+                f"The search for the optimum hit its limit. Its {system.objective} is within {gap:.2g} of the best."
+            )
 
         baseline = references[system.baseline][system.objective]
         saving = baseline - references["optimal"][system.objective]

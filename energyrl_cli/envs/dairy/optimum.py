@@ -1,60 +1,114 @@
-"""The lowest possible bill, with perfect foresight."""
+"""The lowest possible bill, with perfect foresight.
+
+It is a linear program, except at steps where wasting energy would pay, as at a negative price.
+Those need binary variables, and a year of them is too much for one search. So a block is first cut
+at moments when some best plan provably has an empty battery, and the pieces are solved alone.
+"""
+
+import itertools
 
 import numpy as np
 
 from energyrl_cli.envs.dairy.step import EXPORT_PRICE, NET_KW, PEAK_RATE, PRICE, SAME_PERIOD, Dairy
 from energyrl_cli.envs.program import Program
 
+# The battery's four flows, each with one price, from the fastest discharge to the fastest charge.
+SOLD, USED, STORED, BOUGHT = range(4)
 
-def optimal_power_kw(p: Dairy, start: int, end: int) -> np.ndarray:
-    """The battery's power, positive to charge, at each step of one block that starts empty."""
-    battery, inputs, count = p.battery, p.inputs[start:end], end - start
-    price, export_price = inputs[:, PRICE] * p.step_hours, inputs[:, EXPORT_PRICE] * p.step_hours
-    surplus_kw = np.clip(-inputs[:, NET_KW], 0, battery.power_kw)
-    deficit_kw = np.clip(inputs[:, NET_KW], 0, battery.power_kw)
-    buy_kw, sell_kw = battery.power_kw - surplus_kw, (battery.power_kw - deficit_kw) * p.discharge_to_grid
-    wear = p.wear_cost_per_kwh * p.step_hours
 
-    # Four flows, each with one price. The objective is the bill less the idle battery's.
-    program = Program()
-    stored = program.variables(surplus_kw, cost=export_price)
-    bought = program.variables(buy_kw, cost=price)
-    used = program.variables(deficit_kw, cost=wear - price)
-    sold = program.variables(sell_kw, cost=wear - export_price)
-    held = program.variables(np.r_[0.0, np.full(count, battery.max_kwh - battery.min_kwh)])
-    gain, loss = battery.stored_kwh_per_kw, battery.drawn_kwh_per_kw
-    change = (stored, gain), (bought, gain), (used, -loss), (sold, -loss)
-    program.constrain((held[:-1], battery.kept_share), *change, (held[1:], -1), low=0, high=0)
+class _Model:
+    """Some steps in a row. The objective is their bill less the idle battery's energy bill."""
 
-    if inputs[:, PEAK_RATE].any():
-        first = inputs[:, SAME_PERIOD] == 0
-        peak = program.variables(np.full(first.sum(), np.inf), cost=inputs[first, PEAK_RATE])
-        idle_kw = np.maximum(inputs[:, NET_KW], 0)
-        program.constrain((peak[np.cumsum(first) - 1], 1), (bought, -1), (used, 1), low=idle_kw)
+    def __init__(self, p: Dairy, inputs: np.ndarray) -> None:
+        battery = p.battery
+        self.p, self.inputs, self.usable_kwh = p, inputs, battery.max_kwh - battery.min_kwh
+        surplus_kw, deficit_kw = (np.clip(sign * inputs[:, NET_KW], 0, battery.power_kw) for sign in (-1, 1))
+        sell_kw = (battery.power_kw - deficit_kw) * p.discharge_to_grid
+        self.limit_kw = np.array([sell_kw, deficit_kw, surplus_kw, battery.power_kw - surplus_kw])
+        price, export_price, wear = inputs[:, PRICE], inputs[:, EXPORT_PRICE], p.wear_cost_per_kwh
+        self.cost = np.array([wear - export_price, wear - price, export_price, price]) * p.step_hours
+        self.kwh_per_kw = np.repeat([-battery.drawn_kwh_per_kw, battery.stored_kwh_per_kw], 2)
 
-    def only_if(switch: np.ndarray, on: bool, flow: np.ndarray, limit_kw: np.ndarray) -> None:
-        program.constrain((flow, 1), (switch, -limit_kw if on else limit_kw), high=0 if on else limit_kw)
+        # A step is convex if each further kWh in the battery costs no less than the one before.
+        self.cost_per_kwh = self.cost / self.kwh_per_kw[:, None]
+        dearest = np.maximum.accumulate(np.where(self.limit_kw > 0, self.cost_per_kwh, -np.inf))
+        self.convex = ~((self.limit_kw > 0) & (self.cost_per_kwh < dearest)).any(axis=0)
 
-    # Where wasting energy pays, a linear program would charge and discharge at once.
-    at = np.flatnonzero((price < 0) | (export_price < 0) | (export_price > price))
-    charging = program.variables(np.ones(len(at)), binary=True)
-    only_if(charging, True, stored[at], surplus_kw[at])
-    only_if(charging, True, bought[at], buy_kw[at])
-    only_if(charging, False, used[at], deficit_kw[at])
-    only_if(charging, False, sold[at], sell_kw[at])
+    def _program(
+        self, most_kwh: np.ndarray, held_cost: np.ndarray | float, linked: np.ndarray
+    ) -> tuple[Program, list[np.ndarray], np.ndarray]:
+        program = Program()
+        flows = [program.variables(limit, cost) for limit, cost in zip(self.limit_kw, self.cost, strict=True)]
+        held = program.variables(most_kwh, held_cost)
+        change = [(flow[linked], factor) for flow, factor in zip(flows, self.kwh_per_kw, strict=True)]
+        kept = (held[:-1][linked], self.p.battery.kept_share)
+        program.constrain(kept, *change, (held[1:][linked], -1), low=0, high=0)
+        return program, flows, held
 
-    # Where exports are worth more than imports, it would do both at once. The meter nets them:
-    # the grid is reached only once the site's own surplus or deficit is used up.
-    for own, own_kw, grid, grid_kw in (
-        (stored, surplus_kw, bought, buy_kw),
-        (used, deficit_kw, sold, sell_kw),
-    ):
-        at = np.flatnonzero((export_price > price) & (own_kw > 0) & (grid_kw > 0))
-        beyond = program.variables(np.ones(len(at)), binary=True)
-        only_if(beyond, True, grid[at], grid_kw[at])
-        program.constrain((own[at], 1), (beyond, -own_kw[at]), low=0)
+    def _most_kwh(self) -> np.ndarray:
+        return np.r_[0.0, np.full(len(self.inputs), self.usable_kwh)]
 
-    # One flow with the same change of charge is never dearer than two opposite ones that tie.
-    held_kwh = program.solve()[held]
-    change_kwh = held_kwh[1:] - battery.kept_share * held_kwh[:-1]
-    return np.where(change_kwh > 0, change_kwh / gain, change_kwh / loss)
+    def cuts(self) -> list[int]:
+        """Steps at which to cut, from 0 to the end.
+
+        Over convex steps, a best plan holds no less energy for starting with more or wanting more at
+        the end. So take the plan that leaves every other step full and prizes energy above any price
+        before it. Where even that one is empty, a best plan is.
+        """
+        count, hard = len(self.inputs), np.flatnonzero(~self.convex)
+        if not len(hard) or self.inputs[:, PEAK_RATE].any():
+            return [0, count]
+        held_cost = np.zeros(count + 1)
+        held_cost[hard] = -2 * np.abs(self.cost_per_kwh).max()
+        program, _, held = self._program(self._most_kwh(), held_cost, self.convex)
+        program.constrain((held[hard + 1], 1), low=self.usable_kwh)
+        empty = np.r_[0, np.flatnonzero(program.solve()[0][held] < 1e-9), count]
+        after = np.searchsorted(empty, hard, side="right")
+        return np.unique([0, count, *empty[after - 1], *empty[after]]).tolist()
+
+    def solve(self, end_empty: bool) -> tuple[np.ndarray, float]:
+        most_kwh, battery, inputs = self._most_kwh(), self.p.battery, self.inputs
+        most_kwh[-1] *= not end_empty
+        program, flows, held = self._program(most_kwh, 0.0, np.full(len(inputs), True))
+
+        if inputs[:, PEAK_RATE].any():
+            first = inputs[:, SAME_PERIOD] == 0
+            peak = program.variables(np.full(first.sum(), np.inf), inputs[first, PEAK_RATE])
+            imports = (flows[BOUGHT], -1), (flows[USED], 1)
+            program.constrain((peak[np.cumsum(first) - 1], 1), *imports, low=np.maximum(inputs[:, NET_KW], 0))
+
+        def switch(at: np.ndarray, on: tuple[int, ...], off: tuple[int, ...] = ()) -> np.ndarray:
+            binary = program.variables(np.ones(len(at)), binary=True)
+            for flow in on:
+                program.constrain((flows[flow][at], 1), (binary, -self.limit_kw[flow, at]), high=0)
+            for flow in off:
+                program.constrain(
+                    (flows[flow][at], 1), (binary, self.limit_kw[flow, at]), high=self.limit_kw[flow, at]
+                )
+            return binary
+
+        # The battery cannot charge and discharge at once.
+        exists = self.limit_kw > 0
+        switch(np.flatnonzero(~self.convex & (exists[SOLD] | exists[USED])), (STORED, BOUGHT), (SOLD, USED))
+        # Nor can the site import and export at once: the grid comes after its own surplus or deficit.
+        for own, grid in ((STORED, BOUGHT), (USED, SOLD)):
+            at = np.flatnonzero(exists[own] & exists[grid] & (self.cost[grid] < self.cost[own]))
+            program.constrain((flows[own][at], 1), (switch(at, (grid,)), -self.limit_kw[own, at]), low=0)
+
+        # At a convex step, the one flow with the same change of charge costs no more than opposed ones.
+        values, gap = program.solve()
+        change_kwh = values[held[1:]] - battery.kept_share * values[held[:-1]]
+        return change_kwh * np.where(
+            change_kwh > 0, battery.charge_kw_per_kwh, battery.discharge_kw_per_kwh
+        ), gap
+
+
+def optimal_power_kw(p: Dairy, start: int, end: int) -> tuple[np.ndarray, float]:
+    """The battery's power, positive to charge, over one block that starts empty.
+
+    Also returns how much lower the bill could still be, which is 0 unless a search hit its limit.
+    """
+    inputs = p.inputs[start:end]
+    pieces = itertools.pairwise(_Model(p, inputs).cuts())
+    solved = [_Model(p, inputs[first:last]).solve(end_empty=last < len(inputs)) for first, last in pieces]
+    return np.concatenate([power_kw for power_kw, _ in solved]), sum(gap for _, gap in solved)

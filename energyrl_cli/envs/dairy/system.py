@@ -176,11 +176,12 @@ class DairySystem(System):
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return self._idle() if name == "idle" else rules.Schedule(self._phases(task), policy["levels"])
 
-    def optimal_actions(self) -> np.ndarray:
+    def optimal_actions(self) -> tuple[np.ndarray, float]:
         params, actions = self.task(self.split.score).params, self._idle().actions
-        for start, end in self.split.score.spans:
-            actions[start:end, 0, 0] = optimal_power_kw(params, start, end)
-        return actions
+        gaps = np.zeros(len(self.split.score.spans))
+        for block, (start, end) in enumerate(self.split.score.spans):
+            actions[start:end, 0, 0], gaps[block] = optimal_power_kw(params, start, end)
+        return actions, float(gaps.sum())
 
     def trace(self, rows: np.ndarray) -> pd.DataFrame:
         site, part = self.site, self.split.score
