@@ -5,14 +5,17 @@ Serves the MLflow UI for this folder's store on 127.0.0.1, until Ctrl-C.
 
 import os
 import socket
+import subprocess
 import sys
+import time
 from typing import Annotated
 
 from pydantic import Field
 
 from energyrl_cli.errors import UserError
+from energyrl_cli.paths import cache_dir
 from energyrl_cli.reports.terminal import say
-from energyrl_cli.runs.store import TrackingSettings, quiet_mlflow
+from energyrl_cli.runs.store import Store, TrackingSettings
 from energyrl_cli.schema import Section
 from energyrl_cli.studies.arguments import Arguments
 
@@ -22,6 +25,34 @@ HOST = "127.0.0.1"
 class Options(Section):
     port: Annotated[int, Field(ge=1, le=65535)] = 5000
     uri: str | None = Field(None, alias="tracking.uri")
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+def _serve(store: Store, port: int, address: str) -> None:
+    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri]
+    command += ["--host", HOST, "--port", str(port), "--workers", "1"]
+    if store.artifact_root:
+        command += ["--artifacts-destination", store.artifact_root]
+    # These serve language-model features only, and would start several more processes.
+    unused = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
+    log = cache_dir("ui") / f"{port}.log"
+    with (
+        log.open("wb") as output,
+        subprocess.Popen(command, env=unused | os.environ, stdout=output, stderr=output) as server,
+    ):
+        try:
+            while server.poll() is None and not _answers(port):
+                time.sleep(0.2)
+            if server.poll() is None:
+                say(f"The MLflow UI for {store} is at {address}\nCtrl-C stops it.")
+            if server.wait():
+                raise UserError(f"The MLflow server stopped. Its messages are in {log}.")
+        except KeyboardInterrupt:
+            server.terminate()
 
 
 def main(arguments: Arguments) -> None:
@@ -41,14 +72,8 @@ def main(arguments: Arguments) -> None:
             f"Port {options.port} is not free. Pick another, such as port={options.port + 1}."
         ) from None
 
-    quiet_mlflow()
-    # The job runner serves language-model features only, and would start several more processes.
-    os.environ.setdefault("MLFLOW_SERVER_ENABLE_JOB_EXECUTION", "false")
-    command = [sys.executable, "-m", "mlflow", "server", "--backend-store-uri", store.uri]
-    command += ["--host", HOST, "--port", str(options.port), "--workers", "1"]
-    command += ["--uvicorn-opts", "--log-level warning"]
-    if store.artifact_root:
-        command += ["--artifacts-destination", store.artifact_root]
-    say(f"MLflow UI for {store}, ready in a few seconds: http://{HOST}:{options.port}")
-    sys.stdout.flush()
-    os.execv(sys.executable, command)
+    with store.client() as client:
+        newest = client.search_experiments(max_results=1, order_by=["creation_time DESC"])
+    # Without the query, the UI opens on its pages for language models.
+    page = f"experiments/{newest[0].experiment_id}/runs?workflowType=machine_learning" if newest else ""
+    _serve(store, options.port, f"http://{HOST}:{options.port}/#/{page}")

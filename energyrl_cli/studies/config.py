@@ -9,6 +9,7 @@ from typing import Any
 
 from hydra import initialize_config_module
 from hydra.core.config_loader import ConfigLoader
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.utils import setup_globals
@@ -61,7 +62,8 @@ class Composer:
         if config_dir is not None:
             if not Path(config_dir).is_dir():
                 raise UserError(f"--config-dir: there is no folder {config_dir}.")
-            self.loader.get_search_path().append("command-line", f"file://{Path(config_dir).absolute()}")
+            own = f"file://{Path(config_dir).absolute()}"
+            self.loader.get_search_path().prepend("command-line", own, SearchPathQuery(provider="main"))
             self.loader.repository.initialize_sources(self.loader.get_search_path())  # type: ignore[attr-defined]
 
     def start_from(self, saved: dict[str, Any], overrides: Sequence[str]) -> None:
@@ -81,6 +83,16 @@ class Composer:
 
     def compose(self, overrides: Sequence[str], multirun: bool = False) -> DictConfig:
         """The config with its `hydra` section. In a multirun, swept keys keep their defaults."""
+        config = self._load(overrides, multirun)
+        recipe = [word for word in overrides if key_of(word) == "experiment"]
+        if recipe and "agent" in map(key_of, overrides) and not multirun:
+            # A recipe's agent settings are for its own agent, and would not fit another.
+            if self._load(recipe).agent.name != config.agent.name:
+                own = [word for word in overrides if key_of(word).split(".")[0] == "agent"]
+                config.agent = self._load([f"env={config.env.name}", *own]).agent
+        return config
+
+    def _load(self, overrides: Sequence[str], multirun: bool = False) -> DictConfig:
         with config_errors():
             try:
                 mode = RunMode.MULTIRUN if multirun else RunMode.RUN

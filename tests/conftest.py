@@ -1,0 +1,60 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from energyrl_cli import cli
+from energyrl_cli.runs.store import Store
+from tests.helpers import Result
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    store = Store(f"sqlite:///{tmp_path_factory.mktemp('store')}/mlflow.db")
+    with store.client():
+        return store.database
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+
+
+@pytest.fixture
+def energyrl(empty_store, capsys):
+    """Runs a command in this process, on a copy of an empty store, which is quicker than making one."""
+    Path("outputs").mkdir()
+    shutil.copy(empty_store, "outputs/mlflow.db")
+
+    def run(*words, code=0):
+        capsys.readouterr()
+        result = Result(cli.main([str(word) for word in words]), *capsys.readouterr())
+        assert result.code == code, result.err
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def real():
+    if not os.environ.get("ENERGYRL_REAL_DATA"):
+        pytest.skip("ENERGYRL_REAL_DATA does not name the folder of measured data")
+    return (Path(__file__).parents[1] / os.environ["ENERGYRL_REAL_DATA"]).resolve()
+
+
+@pytest.fixture
+def measured_site(real):
+    file = real / "data/aew_site_b_2019.csv"
+    return [
+        *(f"data.load.file={file}", "data.load.column=Overall_Consumption_Calc_kW"),
+        *(f"data.pv.file={file}", "data.pv.column=Generation_kW"),
+        *("data.timezone=Europe/Zurich", "data.stamp=end"),
+    ]
