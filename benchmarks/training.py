@@ -44,7 +44,10 @@ def python_loop(params: Any, table: Any, memory: Any, rates: Any, episodes: np.n
         soc, kept = random() * capacity, []
         random()  # the kernel also draws a starting peak
         while True:
-            row = rows[t] + stride * sum(soc * params.soc_per_kwh >= edge for edge in edges)
+            share, passed = soc * params.soc_per_kwh, 0
+            for edge in range(len(edges)):
+                passed = edge + 1 if share >= edges[edge] else passed
+            row = rows[t] + stride * passed
             target = max(q[row])
             net, price, reference = inputs[t]
             worth = price * soc

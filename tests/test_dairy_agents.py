@@ -107,9 +107,9 @@ def test_msc_and_tou_follow_their_algorithms():
 
 
 def test_on_a_price_series_each_day_has_its_own_night_and_peak():
-    price = np.array([5, 1, 2, 9, 8, 4] + [3, 3, 3, 3, 3, 3] + [1, 1, 1, 2, 2, 3], dtype=float)
+    price = np.array([5, 1, 2, 9, 8, 4, *[3] * 6, 1, 1, 1, 2, 2, 3], dtype=float)
     bands = prices.daily_bands(price, np.repeat([0, 1, 2], 6), steps=2)
-    assert list(bands) == [DAY, NIGHT, NIGHT, PEAK, PEAK, DAY] + [DAY] * 6 + [NIGHT] * 3 + [DAY, DAY, PEAK]
+    assert list(bands) == [DAY, NIGHT, NIGHT, PEAK, PEAK, *[DAY] * 7, *[NIGHT] * 3, DAY, DAY, PEAK]
 
 
 @pytest.mark.parametrize("env", [{"capacity_kwh": 0}, {"power_kw": 0}, {"wear_cost_per_kwh": 9}])

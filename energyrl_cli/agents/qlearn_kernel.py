@@ -117,7 +117,7 @@ def run_episodes(
         while start < end and not ended:
             count = 0
             for k in range(min(end - start, memory.kept.shape[1])):
-                t = np.uint64(start + k)
+                t = start + k
                 slots.observe(params, state, t, table.observed)
                 for agent in table.agents:
                     draw = rng.random()  # first, so that the call overlaps the step before

@@ -81,18 +81,20 @@ def make_table(policy: Arrays, system: System, task: Task) -> Table:
 
 
 @inline
-def row_of(table: Table, t: int, agent: int) -> int:
+def row_of(table: Table, t: int, agent: int) -> np.uint64:
     row = table.recorded_row[t]
     for feature in range(len(table.columns)):
         value, passed = table.observed[agent, table.columns[feature]], 0
-        for edge in table.edges[feature]:
-            passed += value >= edge
+        edges = table.edges[feature]
+        # Measured faster than adding up the comparisons, where each sum waits for the last.
+        for edge in range(len(edges)):
+            passed = edge + 1 if value >= edges[edge] else passed
         row += passed * table.strides[feature]
     return np.uint64(row)
 
 
 @inline
-def greedy(table: Table, params: Any, state: np.ndarray, t: int, agent: int, row: int) -> tuple[int, float]:
+def greedy(table: Table, params: Any, state: np.ndarray, t: int, agent: int, row: np.uint64) -> tuple[int, float]:
     """The best open action and its value. A tie goes to the first listed."""
     best, value = 0, -np.inf
     for action in range(len(table.actions)):

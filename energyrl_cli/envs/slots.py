@@ -15,7 +15,7 @@ from energyrl_cli.jit import slot
 def step(
     params: Any, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray | None
 ) -> bool:
-    """Advance `state` under continuous `actions`, and fill in `rewards` and, if there is one, the trace's `row`.
+    """Advance `state` under continuous `actions`. Fill in `rewards` and, if given, the trace's `row`.
 
     Returns True at a true ending. Running out of time or data is none.
     """

@@ -85,11 +85,10 @@ class Composer:
         """The config with its `hydra` section. In a multirun, swept keys keep their defaults."""
         config = self._load(overrides, multirun)
         recipe = [word for word in overrides if key_of(word) == "experiment"]
-        if recipe and "agent" in map(key_of, overrides) and not multirun:
-            # A recipe's agent settings are for its own agent, and would not fit another.
-            if self._load(recipe).agent.name != config.agent.name:
-                own = [word for word in overrides if key_of(word).split(".")[0] == "agent"]
-                config.agent = self._load([f"env={config.env.name}", *own]).agent
+        own = [word for word in overrides if key_of(word).split(".")[0] == "agent"]
+        # A recipe's agent settings are for its own agent, and would not fit another.
+        if recipe and own and not multirun and self._load(recipe).agent.name != config.agent.name:
+            config.agent = self._load([f"env={config.env.name}", *own]).agent
         return config
 
     def _load(self, overrides: Sequence[str], multirun: bool = False) -> DictConfig:

@@ -73,7 +73,7 @@ class Problem:
         notes = system.notes()
         if gap := self._optimum[1]:
             notes.append(
-                f"The search for the optimum hit its limit. Its {system.objective} is within {gap:.2g} of the best."
+                f"The optimum's search hit its limit, within {gap:.2g} of the best {system.objective}."
             )
 
         baseline = references[system.baseline][system.objective]
