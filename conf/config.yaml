@@ -10,6 +10,8 @@ seed: 0
 name: null
 # Another site to score on, as in +data@eval_data=ireland.
 eval_data: null
+# A training saves its state this often, for resume=DIR.
+checkpoint_seconds: 30
 
 tracking:
   # By default MLFLOW_TRACKING_URI if that is set, else SQLite at outputs/mlflow.db.

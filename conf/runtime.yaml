@@ -1,6 +1,8 @@
 # Hydra's own settings. The run folder holds config.yaml, so Hydra writes nothing there.
 defaults:
   - _self_
+  - override /hydra/hydra_logging: none
+  - override /hydra/job_logging: none
 
 hydra:
   output_subdir: null

@@ -12,8 +12,11 @@ from energyrl_cli import __version__
 from energyrl_cli.errors import UserError, suggest
 
 COMMANDS = {
-    "train": "train and evaluate one agent, and log the run",
+    "train": "train and evaluate one agent, or with -m a sweep, and log it",
     "evaluate": "run a saved policy again, on the same data or on other data",
+    "compare": "run every agent that fits over several seeds, side by side",
+    "report": "write the page for a run or a sweep",
+    "sync": "rebuild the MLflow store from run folders",
     "list": "show the systems, agents, rewards, sites and recipes",
     "ui": "open the MLflow UI on this store",
 }

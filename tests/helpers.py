@@ -1,5 +1,6 @@
 import functools
 import json
+import socket
 import subprocess
 import sys
 import time
@@ -86,7 +87,7 @@ def train_and_score(settings, site=None):
     )
     agent = settings.make_agent()
     fit = problem.fit(agent, Training(settings.reward, settings.seed))
-    return fit, problem.score(agent, fit.policy)
+    return fit, problem.score(agent, fit.policy, settings.reward)
 
 
 def farm_table(days=35, freq="h", start="2023-03-06", zone="UTC"):
@@ -102,3 +103,16 @@ def farm_table(days=35, freq="h", start="2023-03-06", zone="UTC"):
 def write_farm(path="farm.csv", **options):
     farm_table(**options).to_csv(path, index=False)
     return f"data.file={path}"
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def job_kpis(sweep):
+    return {path.parent.name: read_json(path) for path in Path(sweep).glob("*/kpis.json")}
+
+
+def statuses(sweep):
+    return {path.parent.name: read_json(path)["status"] for path in Path(sweep).glob("*/run.json")}

@@ -28,6 +28,6 @@ env:
   export_price_share: 0.0
   peak_charge_per_kw_month: 0.0
   # An import counts as a peak above this quantile of the training weeks' imports.
-  peak_quantile: 0.95
+  peak_quantile: 0.9
   # The local hour at which tomorrow's market prices become known.
   day_ahead_hour: 13

@@ -6,7 +6,7 @@ bins:
   own_supply: [0.05, 0.4, 1.0]
   cheaper_ahead: [1.0]
   dearer_ahead: [1.0]
-  peak_level: [0.0, 0.4]
+  peak_level: [0.0, 0.25, 0.5]
   over_peak: [-1.0, 0.0]
   past_surplus: [0.3, 1.5]
   net_load: [-1.0, 0.0, 1.0]

@@ -94,7 +94,9 @@ def row_of(table: Table, t: int, agent: int) -> np.uint64:
 
 
 @inline
-def greedy(table: Table, params: Any, state: np.ndarray, t: int, agent: int, row: np.uint64) -> tuple[int, float]:
+def greedy(
+    table: Table, params: Any, state: np.ndarray, t: int, agent: int, row: np.uint64
+) -> tuple[int, float]:
     """The best open action and its value. A tie goes to the first listed."""
     best, value = 0, -np.inf
     for action in range(len(table.actions)):

@@ -8,18 +8,19 @@ the data in DIR. Any key of `data` or `env` may be set.
   energyrl evaluate run=DIR data.file="next year.csv" data.split=none
 """
 
-from energyrl_cli.commands.train import new_folder, run_and_show
+from energyrl_cli.commands._show import run_and_show
 from energyrl_cli.errors import UserError
 from energyrl_cli.runs.folder import RunFolder
 from energyrl_cli.studies.arguments import Arguments
+from energyrl_cli.studies.pipeline import run_folder
 from energyrl_cli.studies.saved import prepare_evaluation
 
 
-def main(arguments: Arguments) -> None:
+def main(arguments: Arguments) -> int:
     path = arguments.take("run")
     if not path:
         raise UserError("Name the run to evaluate: energyrl evaluate run=DIR.")
     if arguments.multirun:
         raise UserError("evaluate takes one setting at a time. Leave out -m.")
     run, config = prepare_evaluation(RunFolder.open(path), arguments)
-    run_and_show(run, new_folder(config))
+    return run_and_show(run, run_folder(config))

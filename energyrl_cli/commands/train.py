@@ -1,4 +1,4 @@
-"""energyrl train [key=value ...]
+"""energyrl train [-m] [key=value ...]
 
 Trains one agent, scores it on held-out weeks beside the rules and the optimum, and logs the run.
 
@@ -6,60 +6,61 @@ Trains one agent, scores it on held-out weeks beside the rules and the optimum, 
   energyrl train env.battery.capacity_kwh=27 seed=1
   energyrl train data.file="my farm.csv" data.timezone=Europe/Dublin
   energyrl train experiment=dairy_paper
-  energyrl train run=DIR             start from the config of a saved run
+  energyrl train -m reward.alpha=0.1,0.4 reward.beta=0.1,0.4 hydra/launcher=joblib
 
-  --cfg job                          print every key and its value, and stop
-  --config-dir DIR                   also look for configs, such as experiment/mine.yaml, in DIR
-  hydra.run.dir=DIR                  put the run folder there
+  -m, --multirun       sweep over every key that has several values
+  run=DIR              start from the config of a saved run
+  resume=DIR           go on with an interrupted run or sweep
+  hydra.run.dir=DIR    put the run folder there; for a sweep, hydra.sweep.dir
+  --cfg job            print every key and its value, and stop
+  --config-dir DIR     also look for configs, such as experiment/mine.yaml, in DIR
 
 `energyrl list` shows the choices.
 """
 
-from pathlib import Path
-
 import yaml
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import OmegaConf
 
-from energyrl_cli.errors import UserError
-from energyrl_cli.reports import terminal
-from energyrl_cli.reports.wording import comparison, source_lines
-from energyrl_cli.runs.folder import RunFolder
+from energyrl_cli.commands._show import run_and_show, show_run, study_and_show
+from energyrl_cli.reports.terminal import say
+from energyrl_cli.runs.folder import FINISHED, STUDIES, RunFolder
 from energyrl_cli.studies.arguments import Arguments
-from energyrl_cli.studies.config import config_errors, plain
-from energyrl_cli.studies.pipeline import Run, Watcher, execute, fresh_folder
+from energyrl_cli.studies.config import plain
+from energyrl_cli.studies.pipeline import Run, run_folder
+from energyrl_cli.studies.plan import expand, make_plan
+from energyrl_cli.studies.resume import resume_run, resume_study
 from energyrl_cli.studies.saved import composer_for
+from energyrl_cli.studies.search import is_search, new_search
 from energyrl_cli.studies.settings import RunSettings
+from energyrl_cli.studies.sweep import new_study
 
 
-def new_folder(config: DictConfig) -> RunFolder:
-    with config_errors():
-        return fresh_folder(Path(str(config.hydra.run.dir)))
-
-
-def run_and_show(run: Run, folder: RunFolder) -> None:
-    run.settings.tracking.store()
-    for line in source_lines(run.scored_on.system.site.sources):
-        terminal.say(line)
-    with terminal.progress_bar(run.settings.agent.name) as progress:
-        execute(run, folder, Watcher(progress, terminal.warn))
-    record = folder.record
-    terminal.say(f"\n{record['name']}, scored on {record['scored_on']}")
-    terminal.print_table(*comparison(folder))
-    for note in record["notes"]:
-        terminal.say(f"Note: {note}")
-    terminal.say(f"Run folder: {folder.path}")
+def resume(path: str, arguments: Arguments) -> int:
+    folder = RunFolder.open(path)
+    if folder.record["kind"] in STUDIES:
+        return study_and_show(resume_study(folder, arguments))
+    if folder.record["status"] == FINISHED:
+        say("This run has finished already.")
+        show_run(folder)
+        return 0
+    return run_and_show(resume_run(folder, arguments), folder)
 
 
 def main(arguments: Arguments) -> int:
-    composer = composer_for(arguments)
-    if arguments.multirun:
-        raise UserError("Sweeps are not available.")
-    config = composer.compose(arguments.for_hydra())
+    if (path := arguments.take("resume")) is not None:
+        return resume(path, arguments)
+    composer, overrides = composer_for(arguments), arguments.for_hydra()
+    config = composer.compose(overrides, arguments.multirun)
     if arguments.show:
         shown = {} if arguments.show == "hydra" else plain(config)
         shown |= {} if arguments.show == "job" else {"hydra": OmegaConf.to_container(config.hydra)}
         print(yaml.safe_dump(shown, sort_keys=False, allow_unicode=True), end="")
         return 0
-    run = Run.prepare(RunSettings.parse(plain(config)), arguments.overrides)
-    run_and_show(run, new_folder(config))
-    return 0
+    if not arguments.multirun:
+        return run_and_show(
+            Run.prepare(RunSettings.parse(plain(config)), arguments.overrides), run_folder(config)
+        )
+    if is_search(config):
+        return study_and_show(new_search(composer, arguments))
+    plan = make_plan(composer, config, *expand(composer, config, overrides))
+    return study_and_show(new_study("sweep", composer, config, arguments.overrides, plan))

@@ -60,6 +60,17 @@ class EnvSettings(Section):
 class RewardSettings(Section):
     name: str
 
+    def notes(self) -> list[str]:
+        return []
+
+
+@dataclass(frozen=True)
+class Term:
+    """What one weight of `reward=weighted` favours."""
+
+    kpi: str  # lower is better
+    meaning: str
+
 
 class System(ABC):
     """One kind of plant on one site. It is shared between runs, so it may remember slow results."""
@@ -74,6 +85,7 @@ class System(ABC):
     other_agents: ClassVar[tuple[str, ...]]
     baseline: ClassVar[str]  # the rule at which `optimum_share` is 0
     objective: ClassVar[str]  # the KPI that `optimum_share` is measured on
+    terms: ClassVar[Mapping[str, Term]]  # by weight
     headline: ClassVar[tuple[str, ...]]  # the KPIs of the table that ends a run
 
     def __init__(self, settings: Any, data: DataSettings, site: Site, split: Split) -> None:
@@ -127,6 +139,12 @@ class System(ABC):
     def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
         """Plots, drawn from the run folder's tables alone."""
 
-    def notes(self) -> list[str]:
-        """What a reader of the results should know about this site."""
+    @abstractmethod
+    def weighted_kpis(
+        self, reward: RewardSettings, kpis: Mapping[str, float], baseline: Mapping[str, float]
+    ) -> dict[str, float]:
+        """`score` and its parts, from a trace's KPIs and the baseline's. Empty without weights."""
+
+    def notes(self, reward: RewardSettings, baseline: Mapping[str, float]) -> list[str]:
+        """What a reader of the results should know, such as a term that cannot vary on this site."""
         return []

@@ -9,6 +9,8 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from energyrl_cli.runs.folder import RunFolder
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"]
 STYLE: dict[Any, Any] = {
@@ -34,7 +36,21 @@ def styled() -> Iterator[None]:
         yield
 
 
-def png(figure: Figure) -> bytes:
+def _png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
+
+
+def save_figures(
+    folder: RunFolder, figures: dict[str, Figure], sources: list[dict[str, Any]]
+) -> dict[str, bytes]:
+    """Write each figure as a PNG, marked if any of its data is synthetic, and return their contents."""
+    is_synthetic = any(about["source"].startswith("synthetic") for site in sources for about in site.values())
+    images = {}
+    for name, figure in figures.items():
+        if is_synthetic:
+            figure.text(0.995, 0.005, "synthetic data", ha="right", va="bottom", color="grey", size=8)
+        images[name] = _png(figure)
+        folder.write(f"{name}.png", images[name])
+    return images

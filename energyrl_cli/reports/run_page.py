@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from energyrl_cli.envs import system_class
-from energyrl_cli.reports.drawing import png, styled
+from energyrl_cli.reports.drawing import save_figures, styled
 from energyrl_cli.reports.html import render
 from energyrl_cli.reports.wording import comparison, number, source_lines
 from energyrl_cli.runs.folder import RunFolder
@@ -27,12 +27,7 @@ def write_run_report(folder: RunFolder) -> None:
         figures = system.figures(folder.table, config["agent"]["name"])
         if (curve := folder.table("curve")) is not None:
             figures["learning_curve"] = learning_curve(curve)
-        if any("synthetic" in about["source"] for about in record["data_sources"].values()):
-            for figure in figures.values():
-                figure.text(0.995, 0.005, "synthetic data", ha="right", va="bottom", color="grey", size=8)
-        images = {name: png(figure) for name, figure in figures.items()}
-    for name, content in images.items():
-        folder.write(f"{name}.png", content)
+        images = save_figures(folder, figures, [record["data_sources"]])
     page = render(
         "run.html",
         title=record["name"],

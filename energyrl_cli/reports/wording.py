@@ -32,5 +32,6 @@ def comparison(folder: RunFolder) -> tuple[list[str], list[list[str]], int]:
     rows = table.set_index("controller").drop(index=agent, errors="ignore").rename(index={"agent": agent})
     order = [name for name in rows.index if name != "optimal"] + ["optimal"]
     columns = [name for name in system_class(config["env"]["name"]).headline if name in rows]
+    columns += ["score"] * ("score" in rows)
     cells = [[name, *(number(float(rows.loc[name, column])) for column in columns)] for name in order]
     return ["", *columns], cells, order.index(agent)

@@ -10,7 +10,8 @@ import pyarrow as pa
 import pyarrow.csv
 
 DRAFT_SUFFIX = ".part"
-FORMULA_START = r"^(?=\s*[=+\-@]|[\t\r])"
+# A spreadsheet set to another separator may also start a cell after a semicolon, tab or line end.
+FORMULA_START = r"^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?=\s*[=+\-@])"
 
 
 def write_atomic(path: Path, content: bytes | str) -> None:

@@ -25,6 +25,7 @@ from energyrl_cli.runs.files import DRAFT_SUFFIX, csv_bytes, write_atomic
 FORMAT = 1
 RECORD = "run.json"
 RUNNING, FINISHED, FAILED, INTERRUPTED = "running", "finished", "failed", "interrupted"
+STUDIES = ("sweep", "compare", "search")  # the kinds of folder that hold other runs
 LIBRARIES = ("numpy", "numba", "pandas", "highspy", "hydra-core", "mlflow", "torch")
 YAML_LOADER, YAML_DUMPER = (
     getattr(yaml, f"C{name}", getattr(yaml, name)) for name in ("SafeLoader", "SafeDumper")
@@ -128,13 +129,24 @@ class RunFolder:
 
     def begin(self, name: str, numbered: bool, **fields: Any) -> None:
         """Mark the folder as running. A folder that is taken up again keeps its identity."""
-        for draft in self.path.glob(f".*{DRAFT_SUFFIX}"):
-            draft.unlink()
+        for stale in [*self.path.glob(f".*{DRAFT_SUFFIX}"), self.path / "error.txt", self.path / "kpis.json"]:
+            stale.unlink(missing_ok=True)
         record = {"format": FORMAT, "id": uuid.uuid4().hex, "started": now(), "mlflow_run_id": None}
         record |= self.record if self.has(RECORD) else {}
         record.setdefault("name", f"{name} #{str(record['id'])[:4]}" if numbered else name)
-        running = {"status": RUNNING, "ended": None, "error": None, "versions": _versions()}
+        running = {
+            "status": RUNNING,
+            "started_last": now(),
+            "ended": None,
+            "error": None,
+            "versions": _versions(),
+        }
         self.write_json(RECORD, record | running | fields)
+
+    def end(self, status: str, error: str | None = None) -> None:
+        if status != FINISHED and self.record["kind"] not in STUDIES:  # a study's only counts its jobs
+            (self.path / "kpis.json").unlink(missing_ok=True)
+        self.update(status=status, ended=now(), error=error)
 
     @contextmanager
     def locked(self) -> Iterator[None]:

@@ -15,7 +15,7 @@ from typing import Any
 from energyrl_cli.errors import UserError
 from energyrl_cli.paths import cache_dir
 from energyrl_cli.runs.files import write_atomic
-from energyrl_cli.runs.folder import FAILED, FINISHED, INTERRUPTED, RECORD, RUNNING, RunFolder, now
+from energyrl_cli.runs.folder import FAILED, FINISHED, INTERRUPTED, RECORD, RUNNING, FolderBusy, RunFolder
 from energyrl_cli.runs.tracking import Tracker, tracker_for
 
 
@@ -54,13 +54,13 @@ def running(
             if not was_logged:
                 warn(tracking_warning(tracker))
             yield
-            folder.update(status=FINISHED, ended=now())
+            folder.end(FINISHED)
         except Exception as error:
             folder.write("error.txt", traceback.format_exc())
-            folder.update(status=FAILED, ended=now(), error=str(error).split("\n")[0] or type(error).__name__)
+            folder.end(FAILED, str(error).split("\n")[0] or type(error).__name__)
             raise
         except BaseException:
-            folder.update(status=INTERRUPTED, ended=now())
+            folder.end(INTERRUPTED)
             raise
         finally:
             is_logged = tracker.log(folder)
@@ -70,10 +70,14 @@ def running(
                 marker.unlink(missing_ok=True)
 
 
-def settle(folder: RunFolder) -> None:
-    """Mark the folder as interrupted if it says running. The caller holds its lock."""
+def settle_if_dead(folder: RunFolder) -> bool:
+    """Mark the folder as interrupted if it says running and no process is writing it."""
     if folder.record["status"] == RUNNING:
-        folder.update(status=INTERRUPTED, ended=now())
+        with contextlib.suppress(FolderBusy), folder.locked():
+            if folder.record["status"] == RUNNING:
+                folder.end(INTERRUPTED)
+                return True
+    return False
 
 
 def _recover(marker: Path, uri_in_use: str | None) -> None:
@@ -85,7 +89,8 @@ def _recover(marker: Path, uri_in_use: str | None) -> None:
     is_done = database is not None and not database.exists()
     if folder.has(RECORD) and folder.record["id"] == marker.stem:
         with folder.locked():
-            settle(folder)
+            if folder.record["status"] == RUNNING:
+                folder.end(INTERRUPTED)
             is_done |= may_open and tracker.log(folder)
     elif may_open:
         # The folder was moved or deleted.

@@ -16,6 +16,7 @@ from energyrl_cli.schema import Section
 
 DEFAULT_DATABASE = Path("outputs/mlflow.db")
 SQLITE = "sqlite:///"
+BESIDE_STORE_TAG = "energyrl.artifacts_beside_store"
 WAIT_SECONDS = 3
 # Our own processes take turns at a SQLite store, and creating one takes several seconds.
 TURN_SECONDS = 60
@@ -93,7 +94,24 @@ class Store:
                 self._create(self.database)
             with contextlib.closing(sqlite3.connect(self.database, timeout=WAIT_SECONDS)) as probe:
                 probe.execute("BEGIN EXCLUSIVE")
+                self._follow_move(probe)
             yield MlflowClient(self.uri)
+
+    def _follow_move(self, database: sqlite3.Connection) -> None:
+        """MLflow keeps artifact paths whole, so a store that was moved would go on using its old place."""
+        root = self.artifact_root
+        ours = "SELECT artifact_location FROM experiments JOIN experiment_tags USING (experiment_id)"
+        for (old,) in database.execute(f"{ours} WHERE key = ?", [BESIDE_STORE_TAG]).fetchall():
+            if old != root:
+                database.execute(
+                    "UPDATE experiments SET artifact_location = ? WHERE artifact_location = ?", [root, old]
+                )
+                database.execute(
+                    "UPDATE runs SET artifact_uri = ?1 || substr(artifact_uri, length(?2) + 1) "
+                    "WHERE substr(artifact_uri, 1, length(?2) + 1) = ?2 || '/'",
+                    [root, old],
+                )
+        database.commit()
 
     def _create(self, database: Path) -> None:
         """Build the store aside and move it in, since MLflow cannot finish a half-made one."""

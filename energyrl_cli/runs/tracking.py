@@ -1,5 +1,6 @@
 """Making MLflow show what a run folder holds. Logging the same folder twice adds nothing."""
 
+import contextlib
 import functools
 import time
 from datetime import datetime
@@ -8,7 +9,7 @@ from typing import Any
 from energyrl_cli.errors import UserError
 from energyrl_cli.mappings import flatten
 from energyrl_cli.runs.folder import FAILED, FINISHED, INTERRUPTED, RUNNING, RunFolder
-from energyrl_cli.runs.store import Store, hide_password
+from energyrl_cli.runs.store import BESIDE_STORE_TAG, Store, hide_password
 
 STATUS = {RUNNING: "RUNNING", FINISHED: "FINISHED", FAILED: "FAILED", INTERRUPTED: "KILLED"}
 ID_TAG, FOLDER_TAG = "energyrl.id", "energyrl.folder"
@@ -40,16 +41,18 @@ class Tracker:
     def __init__(self, store: Store) -> None:
         self.store = store
         self.failure: str | None = None
+        self.added = 0
         self._failed_at = 0.0
+        self._parents: dict[str, str] = {}
         self._experiments: dict[str, str] = {}
 
-    def log(self, folder: RunFolder, is_new: bool = False) -> bool:
+    def log(self, folder: RunFolder, is_new: bool = False, check_files: bool = False) -> bool:
         """Bring MLflow up to date with the folder. Returns False, and sets `failure`, if the store is out."""
         if self.failure and time.monotonic() - self._failed_at < RETRY_SECONDS:
             return False
         try:
             with self.store.client() as client:
-                self._log(client, folder, is_new)
+                self._log(client, folder, is_new, check_files)
         except UserError:
             raise
         # Whatever is wrong with the index must not cost a result.
@@ -82,8 +85,9 @@ class Tracker:
             if client.get_experiment_by_name(name) is None:
                 root = self.store.artifact_root
                 try:
-                    # Without this tag the UI opens on its pages for language models.
+                    # The kind tells the UI that these are training runs, not language-model traces.
                     tags = {"mlflow.experimentKind": "custom_model_development"}
+                    tags |= {BESIDE_STORE_TAG: "true"} if root else {}
                     client.create_experiment(name, artifact_location=root, tags=tags)
                 except MlflowException as error:
                     if error.error_code != "RESOURCE_ALREADY_EXISTS":
@@ -112,7 +116,12 @@ class Tracker:
         )
         return found[0] if found else None
 
-    def _log(self, client: Any, folder: RunFolder, is_new: bool) -> None:
+    def _parent(self, client: Any, experiment: str, folder_id: str) -> str | None:
+        if folder_id not in self._parents and (run := self._find(client, experiment, folder_id, None)):
+            self._parents[folder_id] = run.info.run_id
+        return self._parents.get(folder_id)
+
+    def _log(self, client: Any, folder: RunFolder, is_new: bool, check_files: bool) -> None:
         from mlflow.entities import Param, RunTag
 
         record = folder.record
@@ -122,14 +131,18 @@ class Tracker:
             run = client.create_run(
                 experiment, _milliseconds(record["started"]), {ID_TAG: record["id"]}, record["name"]
             )
+            self.added += 1
         run_id, status = run.info.run_id, STATUS[record["status"]]
         if record["mlflow_run_id"] != run_id:
-            folder.update(mlflow_run_id=run_id)
+            with contextlib.suppress(OSError):  # a read-only folder is found again by its id
+                folder.update(mlflow_run_id=run_id)
         if run.info.lifecycle_stage != "active":
             return  # the user deleted it
 
         tags = {FOLDER_TAG: str(folder.path), "mlflow.source.name": f"energyrl {record['kind']}"}
         tags |= {f"energyrl.{key}": str(record[key]) for key in ("scored_on", "error") if record.get(key)}
+        if parent := record.get("parent_id") and self._parent(client, experiment, record["parent_id"]):
+            tags["mlflow.parentRunId"] = parent
         if record.get("notes"):
             tags["energyrl.notes"] = " ".join(record["notes"])
         tags = {key: value[:5000] for key, value in tags.items() if run.data.tags.get(key) != value[:5000]}
@@ -146,13 +159,19 @@ class Tracker:
             params=[Param(key, str(value)[:6000]) for key, value in params.items() if value is not None],
             tags=[RunTag(key, value) for key, value in tags.items()],
         )
-        if is_news and status == "RUNNING":
-            client.update_run(run_id, status)
-        elif is_news:
+        if status == "RUNNING":
+            if is_news:
+                client.update_run(run_id, status)
+            return
+        if is_news or check_files:
+            sizes = {} if is_news else {file.path: file.file_size for file in client.list_artifacts(run_id)}
             for path in folder.files():
-                if path.name != "checkpoint.npz":
+                if path.name != "checkpoint.npz" and sizes.get(path.name) != path.stat().st_size:
                     client.log_artifact(run_id, str(path))
+        if is_news:
             client.set_terminated(run_id, status, _milliseconds(record["ended"]))
+            if "energyrl.error" in run.data.tags and not record["error"]:
+                client.delete_tag(run_id, "energyrl.error")
 
 
 @functools.cache

@@ -77,14 +77,14 @@ class DataSettings(Section):
         shared = {key: getattr(own, key) or getattr(self, key) for key in ("file", "timezone", "stamp")}
         return own.model_copy(update=shared)
 
-    def _files(self) -> dict[str, str]:
+    def files(self) -> dict[str, str]:
         """The user's own files, by the series that names them, or by "" for the shared table."""
         named = {"": self.file} | {key: own.file for key, own in self if isinstance(own, SeriesSettings)}
         return {key: file for key, file in named.items() if file and not file.startswith(SAMPLE)}
 
     def with_absolute_paths(self) -> "DataSettings":
         changes: dict[str, Any] = {}
-        for key, file in self._files().items():
+        for key, file in self.files().items():
             change = {"file": str(Path(file).expanduser().absolute())}
             changes |= {key: getattr(self, key).model_copy(update=change)} if key else change
         return self.model_copy(update=changes)
@@ -94,7 +94,7 @@ class DataSettings(Section):
 
     def reading_key(self) -> tuple[str, tuple[tuple[int, int], ...]]:
         """Equal for two configs that read the same series from unchanged files."""
-        stats = [Path(file).stat() for file in self._files().values() if Path(file).is_file()]
+        stats = [Path(file).stat() for file in self.files().values() if Path(file).is_file()]
         return self.model_dump_json(exclude={"split", "tariff"}), tuple(
             (s.st_mtime_ns, s.st_size) for s in stats
         )

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import yaml
 
+from energyrl_cli.envs.weights import WEIGHTS
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.schema import Section
 
@@ -30,6 +31,11 @@ FLAGS_WITH_VALUE = {
 
 def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
+
+
+def is_for_hydra(override: str) -> bool:
+    """Whether it sets Hydra itself, such as its launcher, and not the run."""
+    return key_of(override).startswith(("hydra.", "hydra/"))
 
 
 def escape_interpolation(text: str) -> str:
@@ -106,7 +112,11 @@ class Arguments:
         return value
 
     def for_hydra(self) -> list[str]:
-        return [_for_hydra(override, self.multirun) for override in self.overrides]
+        keys = set(map(key_of, self.overrides))
+        selects_weighted = "reward" not in keys and any(f"reward.{name}" in keys for name in WEIGHTS)
+        return ["reward=weighted"] * selects_weighted + [
+            _for_hydra(word, self.multirun) for word in self.overrides
+        ]
 
     def options(self, section: type[S]) -> S:
         """All of the words as the options of a command that has no Hydra config."""

@@ -18,11 +18,18 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from energyrl_cli.envs.weights import WEIGHTS
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
 from energyrl_cli.studies.arguments import escape_interpolation, key_of
 
 GROUPS = ("env", "agent", "reward", "data", "experiment")
+EXTRAS = {
+    "hydra/launcher=ray": "ray",
+    "hydra/launcher=submitit_slurm": "slurm",
+    "hydra/launcher=submitit_local": "slurm",
+    "hydra/sweeper=optuna": "optuna",
+}
 
 
 def _escaped(value: Any) -> Any:
@@ -100,6 +107,10 @@ class Composer:
                 group, _, option = str(error.missing_cfg_file).rpartition("/")
                 if not group:
                     raise
+                if extra := EXTRAS.get(f"{group}={option}"):
+                    raise UserError(
+                        f"{group}={option} is an extra. Install it: pip install '.[{extra}]'"
+                    ) from None
                 raise UserError(
                     f"There is no {group}={option}. {suggest(option, self.options(group))}"
                 ) from None
@@ -110,6 +121,13 @@ class Composer:
                 raise self._unknown_key(unknown[1], overrides) from None
 
     def _unknown_key(self, key: str, overrides: Sequence[str]) -> UserError:
+        if key.removeprefix("reward.") in WEIGHTS and key.startswith("reward."):
+            return UserError(
+                f"The chosen reward has no weights, so {key} means nothing. Use reward=weighted."
+            )
+        if key.rpartition(".")[2] in WEIGHTS:
+            hint = "Agents say agent.learning_rate and agent.discount"
+            return UserError(f"Unknown key {key}. The weights are reward.alpha, .beta and .gamma. {hint}.")
         groups = [
             word for word in overrides if key_of(word) in GROUPS and key_of(word) != key and "," not in word
         ]

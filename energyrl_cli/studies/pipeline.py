@@ -1,12 +1,16 @@
 """One run: train or load a policy, score it, and record it."""
 
+import contextlib
 import re
+import time
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from omegaconf import DictConfig
 
 from energyrl_cli.agents.base import Fit, Training
 from energyrl_cli.envs.contract import Arrays
@@ -15,14 +19,23 @@ from energyrl_cli.runs.folder import RECORD, RunFolder
 from energyrl_cli.runs.lifecycle import running
 from energyrl_cli.runs.tracking import tracker_for
 from energyrl_cli.studies.arguments import key_of, unquoted
+from energyrl_cli.studies.config import config_errors
 from energyrl_cli.studies.problem import Problem, load_problem
 from energyrl_cli.studies.settings import RunSettings
 
 SCORED_ON = {"weeks": "held-out weeks", "validation": "validation weeks", "none": "all of the data"}
-# These are in every name already, or say nothing of the result.
+# These are in a run's name already, or say nothing of its result.
 UNNAMED_KEY = re.compile(
-    r"env|agent|name|hydra[./].*|tracking\..*|(eval_)?data(\.\w+)?\.(file|column|timezone|stamp)|data"
+    r"env|agent|data|name|checkpoint_seconds|(hydra|tracking)[./].*|(eval_)?data(\.\w+)?\.(file|column|timezone|stamp)"
 )
+
+
+@dataclass(frozen=True)
+class Parent:
+    """The study that a run is a job of."""
+
+    id: str
+    swept_keys: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -30,28 +43,19 @@ class Run:
     """A run that has been checked and is ready to start."""
 
     settings: RunSettings
-    trained_on: Problem | None  # None when a saved policy is evaluated
+    trained_on: Problem | RunFolder  # a folder if its saved policy is evaluated
     scored_on: Problem
     overrides: Sequence[str] = ()
-    saved: RunFolder | None = None
+    parent: Parent | None = None
 
     @classmethod
-    def prepare(cls, settings: RunSettings, overrides: Sequence[str] = ()) -> "Run":
+    def prepare(
+        cls, settings: RunSettings, overrides: Sequence[str] = (), parent: Parent | None = None
+    ) -> "Run":
         problem = load_problem(settings.env, settings.data)
         settings.make_agent().check(problem.system, settings.reward)
         other = settings.eval_data and load_problem(settings.env, settings.eval_data)
-        return cls(settings, problem, other or problem, overrides)
-
-    @property
-    def name(self) -> str:
-        settings = self.settings
-        words = [settings.env.name, settings.agent.name, self.scored_on.system.site.label]
-        for override in self.overrides:
-            if not UNNAMED_KEY.fullmatch(key := key_of(override)):
-                short = key.split(".", 1)[-1].removeprefix("battery.")
-                value = unquoted(override.partition("=")[2])
-                words.append(value if key == "experiment" else f"{short}={value}")
-        return " ".join(["evaluate"] * (self.saved is not None) + words)[:200]
+        return cls(settings, problem, other or problem, overrides, parent)
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,28 @@ class Watcher:
     warn: Callable[[str], None] = field(default=lambda text: None)
 
 
-def fresh_folder(path: str | Path, key: str = "hydra.run.dir") -> RunFolder:
+def telling_words(overrides: Sequence[str], only: Sequence[str] | None = None) -> list[str]:
+    """The overrides that tell a run from others, shortened for its name."""
+    words = []
+    for override in overrides:
+        key, value = key_of(override), unquoted(override.partition("=")[2])
+        if (
+            not UNNAMED_KEY.fullmatch(key)
+            if only is None
+            else key in only and key not in ("env", "agent", "data")
+        ):
+            short = key.split(".", 1)[-1].removeprefix("battery.")
+            value = Path(value).name if key.endswith("file") else re.sub(r"(\d\.\d{6})\d+", r"\1", value)
+            words.append(value if key in ("experiment", "reward") else f"{short}={value}")
+    return words
+
+
+def recordable(overrides: Sequence[str]) -> list[str]:
+    """A tracking URI may hold a password."""
+    return [override for override in overrides if key_of(override) != "tracking.uri"]
+
+
+def fresh_folder(path: str, key: str) -> RunFolder:
     folder = RunFolder(Path(path).expanduser())
     for name in (RECORD, "config.yaml", "kpis.json", "trace.csv", "summary.csv", "report.html"):
         if folder.has(name):
@@ -70,8 +95,15 @@ def fresh_folder(path: str | Path, key: str = "hydra.run.dir") -> RunFolder:
     return folder
 
 
-def _training_record(problem: Problem) -> dict[str, Any]:
-    site, spans = problem.system.site, problem.system.split.train.spans
+def run_folder(config: DictConfig) -> RunFolder:
+    with config_errors():
+        return fresh_folder(str(config.hydra.run.dir), "hydra.run.dir")
+
+
+def _training_record(trained_on: Problem | RunFolder) -> dict[str, Any]:
+    if isinstance(trained_on, RunFolder):
+        return trained_on.record["training_data"]
+    site, spans = trained_on.system.site, trained_on.system.split.train.spans
     return {
         "hashes": site.hashes,
         "sources": site.sources,
@@ -81,62 +113,94 @@ def _training_record(problem: Problem) -> dict[str, Any]:
 
 def _scored_label(problem: Problem, trained: dict[str, Any]) -> str:
     """Says which steps were scored, and whether the policy was fitted on any of them."""
-    site, split = problem.system.site, problem.system.split
-    main = problem.system.series[0]
-    origin = [
-        {key: sources[main].get(key) for key in ("source", "column")}
-        for sources in (site.sources, trained["sources"])
-    ]
-    if trained["hashes"].get(main) != site.hashes[main] and origin[0] != origin[1]:
-        return f"{SCORED_ON[split.name]}, of another site than in training"
+    site, split, main = problem.system.site, problem.system.split, problem.system.series[0]
+    same_file = all(
+        site.sources[main].get(key) == trained["sources"][main].get(key) for key in ("source", "column")
+    )
+    if not same_file and trained["hashes"][main] != site.hashes[main]:
+        return f"{SCORED_ON[split.name]}, of another site or file than in training"
     inside = np.searchsorted(np.ravel(trained["spans_s"]), site.utc_s[split.score.steps], side="right") % 2
     return f"{SCORED_ON[split.name]}, in-sample" if inside.any() else SCORED_ON[split.name]
 
 
+def _recording(
+    settings: RunSettings,
+    overrides: Sequence[str],
+    parent: Parent | None,
+    folder: RunFolder,
+    watcher: Watcher,
+    kind: str,
+    site_label: str,
+    **fields: Any,
+) -> AbstractContextManager[None]:
+    swept = telling_words(overrides, parent.swept_keys if parent else None)
+    usual = [kind] * (kind != "train") + [settings.env.name, settings.agent.name, site_label]
+    words = [settings.name, *swept * bool(parent)] if settings.name else [*usual, *swept]
+    return running(
+        folder,
+        tracker_for(settings.tracking.store().uri),
+        settings.as_config(),
+        watcher.warn,
+        name=" ".join(filter(None, words))[:200],
+        numbered=settings.name is None,
+        kind=kind,
+        experiment=settings.tracking.experiment or settings.env.name,
+        overrides=recordable(overrides),
+        seed=settings.seed,
+        **({"parent_id": parent.id} if parent else {}) | fields,
+    )
+
+
+def record_failure(
+    settings: RunSettings, overrides: Sequence[str], parent: Parent, folder: RunFolder, error: Exception
+) -> None:
+    """Leave a failed run for a job that failed before its run began."""
+    with (
+        contextlib.suppress(type(error)),
+        _recording(settings, overrides, parent, folder, Watcher(), "train", ""),
+    ):
+        raise error
+
+
 def _fit(run: Run, folder: RunFolder, watcher: Watcher) -> Fit:
-    if run.trained_on is None:
-        assert run.saved is not None
-        return Fit(run.saved.arrays("policy"))
+    if isinstance(run.trained_on, RunFolder):
+        return Fit(run.trained_on.arrays("policy"))
+    settings, saved_at = run.settings, time.monotonic()
 
     def progress(done: float, checkpoint: Arrays) -> None:
+        nonlocal saved_at
         watcher.progress(done)
+        if time.monotonic() - saved_at >= settings.checkpoint_seconds:
+            folder.write_arrays("checkpoint", checkpoint)
+            saved_at = time.monotonic()
 
+    checkpoint = folder.arrays("checkpoint") if folder.has("checkpoint.npz") else None
     return run.trained_on.fit(
-        run.settings.make_agent(), Training(run.settings.reward, run.settings.seed, progress)
+        settings.make_agent(), Training(settings.reward, settings.seed, progress, checkpoint)
     )
 
 
 def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) -> None:
     settings, system, agent = run.settings, run.scored_on.system, run.settings.make_agent()
-    trained = (
-        _training_record(run.trained_on)
-        if run.trained_on
-        else run.saved and run.saved.record["training_data"]
-    )
-    assert trained is not None
-    with running(
-        folder,
-        tracker_for(settings.tracking.store().uri),
-        settings.as_config(),
-        watcher.warn,
-        name=settings.name or run.name,
-        numbered=settings.name is None,
-        kind="train" if run.trained_on else "evaluate",
-        experiment=settings.tracking.experiment or settings.env.name,
-        overrides=[override for override in run.overrides if not key_of(override).startswith("tracking.")],
-        seed=settings.seed,
-        policy_from=run.saved and run.saved.record["id"],
+    trained, source = _training_record(run.trained_on), run.trained_on
+    if folder.has("checkpoint.npz") and folder.record["training_data"]["hashes"] != trained["hashes"]:
+        (folder.path / "checkpoint.npz").unlink()
+    with _recording(
+        *(settings, run.overrides, run.parent, folder, watcher),
+        kind="evaluate" if isinstance(source, RunFolder) else "train",
+        site_label=system.site.label,
+        policy_from=source.record["id"] if isinstance(source, RunFolder) else None,
         scored_on=_scored_label(run.scored_on, trained),
         data_hashes=system.site.hashes,
         data_sources=system.site.sources,
         training_data=trained,
     ):
+        if isinstance(source, Problem) and settings.eval_data:
+            folder.write("training_inputs.npz", source.system.site.packed)
         folder.write("inputs.npz", system.site.packed)
-        if run.trained_on and run.trained_on.system.site is not system.site:
-            folder.write("training_inputs.npz", run.trained_on.system.site.packed)
         fit = _fit(run, folder, watcher)
         folder.write_arrays("policy", fit.policy)
-        scored = run.scored_on.score(agent, fit.policy)
+        scored = run.scored_on.score(agent, fit.policy, settings.reward)
         tables = (
             scored.tables | agent.tables(fit.policy) | ({} if fit.curve is None else {"curve": fit.curve})
         )
@@ -149,3 +213,4 @@ def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) 
             from energyrl_cli.reports.run_page import write_run_report
 
             write_run_report(folder)
+        (folder.path / "checkpoint.npz").unlink(missing_ok=True)

@@ -65,12 +65,14 @@ class Problem:
     def _reference_kpis(self) -> dict[str, dict[str, float]]:
         return {name: self.system.measure(trace) for name, trace in self.reference_traces.items()}
 
-    def score(self, agent: Agent, policy: Arrays) -> Scored:
+    def score(self, agent: Agent, policy: Arrays, reward: RewardSettings) -> Scored:
         system, references = self.system, self._reference_kpis
         controller = agent.controller(system, policy)
         trace = self.reference_traces["optimal"] if controller is None else self._trace(controller)
         rows = {name: dict(kpis) for name, kpis in references.items()} | {"agent": system.measure(trace)}
-        notes = system.notes()
+        for row in rows.values():
+            row |= system.weighted_kpis(reward, row, references[system.baseline])
+        notes = [*reward.notes(), *system.notes(reward, references[system.baseline])]
         if gap := self._optimum[1]:
             notes.append(
                 f"The optimum's search hit its limit, within {gap:.2g} of the best {system.objective}."
@@ -93,6 +95,9 @@ class Problem:
             shown = system.headline if name == system.baseline else ("optimum_share",)
             kpis |= {f"{key}_{name}": rows[name][key] for key in shown if key in rows[name]}
         kpis.pop(f"optimum_share_{system.baseline}", None)
+        kpis |= {
+            f"{term.kpi}_{system.baseline}": rows[system.baseline][term.kpi] for term in system.terms.values()
+        }
         tables = {
             "trace": trace,
             "baselines": pd.DataFrame.from_dict(rows, orient="index").rename_axis("controller").reset_index(),
@@ -106,7 +111,7 @@ def _site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int | None) 
     return assemble_site(data, kinds, step_minutes)
 
 
-@cached(LRUCache(8), key=lambda env, data, site: (env.model_dump_json(), data.model_dump_json(), site))
+@cached(LRUCache(4), key=lambda env, data, site: (env.model_dump_json(), data.model_dump_json(), site))
 def problem_on(env: EnvSettings, data: DataSettings, site: Site) -> Problem:
     return Problem(env, data, site)
 

@@ -6,7 +6,7 @@ from typing import Any
 from omegaconf import DictConfig
 
 from energyrl_cli.errors import UserError
-from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
+from energyrl_cli.runs.folder import FINISHED, RECORD, STUDIES, RunFolder
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.studies.arguments import Arguments, key_of
@@ -16,9 +16,11 @@ from energyrl_cli.studies.problem import Problem, load_problem, problem_on
 from energyrl_cli.studies.settings import RunSettings
 
 
-def portable(config: dict[str, Any]) -> dict[str, Any]:
+def portable(folder: RunFolder) -> dict[str, Any]:
     """A saved config for a new run. The folder may be a stranger's, so its server is not contacted."""
-    return RunSettings.parse(config).as_config() | {
+    if folder.record["kind"] in STUDIES:
+        raise UserError(f"{folder.path} holds many runs. Give one of the folders in it.")
+    return RunSettings.parse(folder.config).as_config() | {
         "name": None,
         "tracking": {"uri": None, "experiment": None},
     }
@@ -28,7 +30,8 @@ def saved_problem(folder: RunFolder, name: str, settings: RunSettings, data: Dat
     """The problem on the folder's own copy of the data, unless the settings ask for other data."""
     before = RunSettings.parse(folder.config)
     data_before = before.eval_data if before.eval_data and name == "inputs" else before.data
-    if not data.same_series(data_before) or settings.env.step_minutes != before.env.step_minutes:
+    is_same = data.same_series(data_before) and settings.env.step_minutes == before.env.step_minutes
+    if not (is_same and folder.has(f"{name}.npz")):
         return load_problem(settings.env, data)
     with folder.reading(f"{name}.npz") as path:
         site = Site.unpack(path)
@@ -36,23 +39,20 @@ def saved_problem(folder: RunFolder, name: str, settings: RunSettings, data: Dat
 
 
 def prepare_evaluation(folder: RunFolder, arguments: Arguments) -> tuple[Run, DictConfig]:
-    record = folder.record
-    if not folder.has("policy.npz") and record["kind"] not in ("train", "evaluate"):
-        raise UserError(f"{folder.path} is a {record['kind']}. Give one of its numbered folders.")
+    record, config = folder.record, portable(folder)
     if record["status"] != FINISHED:
         raise UserError(f"{folder.path} is {record['status']}, so it has no policy to evaluate.")
     for key in map(key_of, arguments.overrides):
         if key.split(".")[0] in ("agent", "eval_data"):
             raise UserError(f"{key} cannot change when a saved policy is evaluated. Use `energyrl train`.")
     folder.arrays("policy")
-    config = portable(folder.config)
     config |= {"data": config["eval_data"] or config["data"], "eval_data": None}
     composer, overrides = Composer(arguments.config_dir), arguments.for_hydra()
     composer.start_from(config, overrides)
     composed = composer.compose(overrides)
     settings = RunSettings.parse(plain(composed))
     problem = saved_problem(folder, "inputs", settings, settings.data)
-    return Run(settings, None, problem, arguments.overrides, saved=folder), composed
+    return Run(settings, folder, problem, arguments.overrides), composed
 
 
 def composer_for(arguments: Arguments) -> Composer:
@@ -64,5 +64,5 @@ def composer_for(arguments: Arguments) -> Composer:
     if saved is None:
         return Composer(own_dir, name)
     composer = Composer(arguments.config_dir)
-    composer.start_from(portable(RunFolder.open(saved).config), arguments.overrides)
+    composer.start_from(portable(RunFolder.open(saved)), arguments.for_hydra())
     return composer

@@ -11,7 +11,7 @@ from energyrl_cli.envs import system_class
 from energyrl_cli.envs.contract import EnvSettings, RewardSettings
 from energyrl_cli.errors import UserError
 from energyrl_cli.runs.store import TrackingSettings
-from energyrl_cli.schema import Section
+from energyrl_cli.schema import NonNegative, Section
 from energyrl_cli.series.settings import DataSettings
 
 
@@ -23,6 +23,7 @@ class _Root(Section):
     reward: dict[str, Any]
     data: DataSettings
     eval_data: DataSettings | None
+    checkpoint_seconds: NonNegative
     tracking: TrackingSettings
 
 
@@ -35,6 +36,7 @@ class RunSettings:
     reward: RewardSettings
     data: DataSettings
     eval_data: DataSettings | None
+    checkpoint_seconds: NonNegative
     tracking: TrackingSettings
 
     @classmethod
@@ -53,8 +55,18 @@ class RunSettings:
             reward=system.rewards[reward].parse("reward", root.reward),
             data=root.data.with_absolute_paths(),
             eval_data=root.eval_data and root.eval_data.with_absolute_paths(),
+            checkpoint_seconds=root.checkpoint_seconds,
             tracking=root.tracking,
         )
+
+    @classmethod
+    def portable_paths(cls, config: dict[str, Any]) -> dict[str, Any]:
+        """The config as given, but with file paths that hold in any working directory."""
+        checked = cls.parse(config).as_config()
+        return config | {key: checked[key] for key in ("data", "eval_data")}
+
+    def files(self) -> list[str]:
+        return [file for data in (self.data, self.eval_data) if data for file in data.files().values()]
 
     def as_config(self) -> dict[str, Any]:
         sections = vars(self) | {"tracking": self.tracking.without_password()}

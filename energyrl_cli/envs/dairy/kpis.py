@@ -41,8 +41,11 @@ def measure(
     kpis |= {f"{flow}_kwh": total(f"{flow}_kw") * step_hours for flow in flows}
     import_kw, grid_only = trace["import_kw"].to_numpy(), _grid_only(trace, step_hours)
     usable_kwh = battery.capacity_kwh * (battery.max_soc - battery.min_soc)
+    day = trace["local_time"].to_numpy().astype("datetime64[D]").astype(int)
+    daily_peaks_kw = np.maximum.reduceat(import_kw, np.flatnonzero(np.diff(day, prepend=day[0] - 1)))
     return kpis | {
         "peak_import_kw": float(import_kw.max()),
+        "daily_peak_kw": float(daily_peaks_kw.mean()),
         "peak_line_kw": peak_line_kw,
         "peak_excess_kw2h": float((np.maximum(import_kw - peak_line_kw, 0) ** 2).sum() * step_hours),
         "cycles": kpis["discharge_kwh"] / battery.discharge_efficiency / usable_kwh if usable_kwh else 0.0,

@@ -1,6 +1,6 @@
 """The dairy farm's compiled step."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,6 +53,15 @@ class Dairy(NamedTuple):
 
 
 @inline
+def weigh(weights: Weights, cost: Any, export_kw: Any, excess_kw: Any) -> Any:
+    return (
+        weights.cost * cost
+        + weights.export_per_kw * export_kw
+        + weights.excess_per_kw2 * excess_kw * excess_kw
+    )
+
+
+@inline
 def paper_penalty(battery: Battery, soc_kwh: float, request_kw: float, band: float) -> float:
     """Eqs. 7 to 9, which judge the action asked for, whatever the battery could do."""
     full, empty = soc_kwh >= battery.max_kwh - 1e-9, soc_kwh <= battery.min_kwh + 1e-9
@@ -86,9 +95,7 @@ def step(
     wear_cost = p.wear_cost_per_kwh * discharge_kw * p.step_hours
     cost = import_cost - export_income + wear_cost + peak_cost
 
-    excess_kw = max(import_kw - p.peak_line_kw, 0.0)
-    reward = now[REFERENCE] - p.weights.cost * cost
-    reward -= p.weights.export_per_kw * export_kw + p.weights.excess_per_kw2 * excess_kw * excess_kw
+    reward = now[REFERENCE] - weigh(p.weights, cost, export_kw, max(import_kw - p.peak_line_kw, 0.0))
     if p.weights.penalty != 0.0:
         reward += p.weights.penalty * paper_penalty(p.battery, before_kwh, request_kw, now[BAND])
     rewards[0] = reward

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
-from energyrl_cli.envs.dairy import kpis, prices, rules, step
+from energyrl_cli.envs.dairy import kpis, prices, rules, step, weighted
 from energyrl_cli.envs.dairy.features import FEATURES, Recorded
 from energyrl_cli.envs.dairy.optimum import optimal_power_kw
 from energyrl_cli.envs.dairy.settings import DairySettings, PaperReward
 from energyrl_cli.envs.rollout import Replay, total_reward, trace_rows
+from energyrl_cli.envs.weights import WeightedReward
 from energyrl_cli.physics.battery import Battery
 from energyrl_cli.series.split import Part
 
@@ -26,7 +27,7 @@ TINY = 1e-9  # stands in for a battery of no size in ratios
 class DairySystem(System):
     summary = "a farm's battery, with PV, wind and a tariff or market prices (Ali et al. 2024)"
     Settings = DairySettings
-    rewards: ClassVar = {"cost": RewardSettings, "paper": PaperReward}
+    rewards: ClassVar = {"cost": RewardSettings, "paper": PaperReward, "weighted": WeightedReward}
     series = ("load", "pv", "wind", "price")
     features = FEATURES
     choices = step.CHOICES
@@ -34,6 +35,7 @@ class DairySystem(System):
     other_agents = ("qlearn", "optimal")
     baseline = "idle"
     objective = "cost"
+    terms = weighted.TERMS
     headline = ("cost", "optimum_share", "import_kwh", "export_kwh", "peak_import_kw", "cycles")
 
     settings: DairySettings
@@ -126,15 +128,41 @@ class DairySystem(System):
         plain = self._plain_tasks[part]
         if reward is None:
             return plain
+        params = plain.params
         if isinstance(reward, PaperReward):
             weights = step.Weights(penalty=reward.penalty_scale * self.site.step_hours)
-            return dataclasses.replace(plain, params=plain.params._replace(weights=weights))
-        # Counted from the idle battery's bill, the reward holds only what the agent can change.
-        inputs = plain.params.inputs.copy()
-        inputs[part.steps, step.REFERENCE] = trace_rows(plain, self._idle())[
-            :, step.ROW_COLUMNS.index("cost")
-        ]
-        return dataclasses.replace(plain, params=plain.params._replace(inputs=inputs))
+            return dataclasses.replace(plain, params=params._replace(weights=weights))
+        if isinstance(reward, WeightedReward):
+            params = params._replace(
+                weights=weighted.step_weights(reward, self._scales, self.site.step_hours)
+            )
+        # Counted from the idle battery's, the reward holds only what the agent can change.
+        rows = trace_rows(plain, self._idle())
+        inputs = params.inputs.copy()
+        inputs[part.steps, step.REFERENCE] = weighted.weighed(
+            params, dict(zip(step.ROW_COLUMNS, rows.T, strict=True))
+        )
+        return dataclasses.replace(plain, params=params._replace(inputs=inputs))
+
+    @cached_property
+    def _scales(self) -> dict[str, float]:
+        task = self.task(self.split.train)
+        controllers = {
+            name: self.rule_controller(name, self.fit_rule(name), task) for name in ("idle", "msc", "rule")
+        }
+        return weighted.scales_per_hour(task, controllers)
+
+    def weighted_kpis(
+        self, reward: RewardSettings, kpis: Mapping[str, float], baseline: Mapping[str, float]
+    ) -> dict[str, float]:
+        return (
+            weighted.scores(reward, self._scales, kpis, baseline)
+            if isinstance(reward, WeightedReward)
+            else {}
+        )
+
+    def notes(self, reward: RewardSettings, baseline: Mapping[str, float]) -> list[str]:
+        return weighted.notes(baseline, self._usable_kwh) if isinstance(reward, WeightedReward) else []
 
     def default_state(self, reward: RewardSettings) -> list[str]:
         state = ["hour", "soc", "own_supply"]
@@ -142,6 +170,8 @@ class DairySystem(System):
             state += ["cheaper_ahead", "dearer_ahead"]
         if self.settings.peak_charge_per_kw_month > 0:
             state.append("over_peak")
+        elif isinstance(reward, WeightedReward):
+            state.append("peak_level")
         return state
 
     def default_choices(self) -> list[str]:

@@ -1,0 +1,55 @@
+"""energyrl compare env=E [agents=[a,b]] [seeds=5] [key=value ...]
+
+Runs every agent that fits, over several seeds, and shows them side by side with 95% intervals.
+
+  energyrl compare env=dairy
+  energyrl compare env=dairy data=ireland 'agents=[rule,qlearn]' seeds=10 hydra/launcher=joblib
+
+  seeds=N              N seeds, counting up from `seed`; or a list, as in seeds=[3,7]
+  resume=DIR           go on with an interrupted comparison
+  hydra.sweep.dir=DIR  put the folder there
+
+Any key of `train` may be set. An `agent.` key goes to the agents that have it.
+"""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from energyrl_cli.commands._show import study_and_show
+from energyrl_cli.commands.train import resume
+from energyrl_cli.errors import UserError
+from energyrl_cli.schema import Section
+from energyrl_cli.studies.arguments import Arguments, is_for_hydra
+from energyrl_cli.studies.config import Composer
+from energyrl_cli.studies.plan import comparison_points, make_plan
+from energyrl_cli.studies.sweep import new_study
+
+Seed = Annotated[int, Field(ge=0)]
+
+
+class Options(Section):
+    agents: Annotated[list[str], Field(min_length=1)] | None = None
+    seeds: Annotated[int, Field(ge=1, le=10_000)] | Annotated[list[Seed], Field(min_length=1)] = 5
+    seed: Seed = 0
+
+
+def main(arguments: Arguments) -> int:
+    if (path := arguments.take("resume")) is not None:
+        return resume(path, arguments)
+    if arguments.multirun or arguments.peek("agent"):
+        raise UserError("compare takes neither -m nor agent=. List the agents as 'agents=[rule,qlearn]'.")
+    own = {key: value for key in Options.model_fields if (value := arguments.take(key)) is not None}
+    if "agents" in own:
+        own["agents"] = f"[{own['agents'].strip('[]')}]"
+    options = Arguments([f"{key}={value}" for key, value in own.items()]).options(Options)
+    seeds = options.seeds
+    seeds = list(
+        range(options.seed, options.seed + seeds) if isinstance(seeds, int) else dict.fromkeys(seeds)
+    )
+
+    composer, overrides = Composer(arguments.config_dir), arguments.for_hydra()
+    points = comparison_points(composer, overrides, options.agents, seeds)
+    master = composer.compose([*points[0], *filter(is_for_hydra, overrides)], multirun=True)
+    plan = make_plan(composer, master, ["agent", "seed"], points)
+    return study_and_show(new_study("compare", composer, master, arguments.overrides, plan))

@@ -1,0 +1,31 @@
+"""energyrl report dir=DIR
+
+Writes report.html and the plots for a run, a sweep or a comparison, from its folder alone.
+For a sweep or a comparison it also writes summary.csv. The page needs no other file.
+"""
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.reports.run_page import write_run_report
+from energyrl_cli.reports.study_page import outcome, write_study_report
+from energyrl_cli.reports.terminal import say
+from energyrl_cli.runs.folder import FINISHED, STUDIES, RunFolder
+from energyrl_cli.schema import Section
+from energyrl_cli.studies.arguments import Arguments
+
+
+class Options(Section):
+    dir: str
+
+
+def main(arguments: Arguments) -> None:
+    folder = RunFolder.open(arguments.options(Options).dir)
+    record = folder.record
+    if record["kind"] in STUDIES:
+        say(outcome(write_study_report(folder)))
+    elif record["status"] == FINISHED:
+        write_run_report(folder)
+    else:
+        raise UserError(
+            f"{folder.path} is {record['status']}, so it has no result. Try `energyrl train resume=DIR`."
+        )
+    say(f"Report: {folder.path / 'report.html'}")

@@ -1,0 +1,82 @@
+"""The dairy system's weighted reward.
+
+Each term is the gain on the idle battery, divided by what a simple policy for that term alone gains
+on the training weeks. So each is near 1 when its weight has its way, on any site.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from energyrl_cli.envs.contract import Task, Term
+from energyrl_cli.envs.dairy import step
+from energyrl_cli.envs.rollout import trace_rows
+from energyrl_cli.envs.weights import WeightedReward
+
+TERMS = {
+    "alpha": Term("export_kwh", "own generation exported"),
+    "beta": Term("peak_excess_kw2h", "import peaks"),
+    "gamma": Term("cost", "the bill"),
+}
+# A gain below this many battery cycles a day is not blown up into a whole term.
+LEAST_CYCLES_PER_DAY = 0.05
+
+
+def _excess_kw(p: step.Dairy, import_kw: np.ndarray) -> np.ndarray:
+    return np.maximum(import_kw - p.peak_line_kw, 0)
+
+
+def scales_per_hour(task: Task, controllers: Mapping[str, Any]) -> dict[str, float]:
+    p = task.params
+    idle, msc, rule = (
+        dict(zip(step.ROW_COLUMNS, trace_rows(task, controllers[name]).T, strict=True))
+        for name in ("idle", "msc", "rule")
+    )
+    least_kw = LEAST_CYCLES_PER_DAY * (p.battery.max_kwh - p.battery.min_kwh) / 24
+    usual_price = np.abs(p.inputs[task.part.steps, step.PRICE]).mean()
+    # For the peaks, the simple policy is a battery that never runs empty.
+    shaved_kw = idle["import_kw"] - p.battery.power_kw
+    gains = {
+        "alpha": max((idle["export_kw"] - msc["export_kw"]).mean(), least_kw),
+        "beta": (_excess_kw(p, idle["import_kw"]) ** 2 - _excess_kw(p, shaved_kw) ** 2).mean(),
+        "gamma": max((idle["cost"] - rule["cost"]).mean() / p.step_hours, least_kw * usual_price),
+    }
+    return {weight: float(gain) if gain > 0 else np.inf for weight, gain in gains.items()}
+
+
+def step_weights(reward: WeightedReward, scales: Mapping[str, float], step_hours: float) -> step.Weights:
+    """Weights under which a day's rewards add up to its score."""
+    return step.Weights(
+        cost=reward.gamma / scales["gamma"] / 24,
+        export_per_kw=reward.alpha / scales["alpha"] / 24 * step_hours,
+        excess_per_kw2=reward.beta / scales["beta"] / 24 * step_hours,
+    )
+
+
+def weighed(p: step.Dairy, flows: Mapping[str, np.ndarray]) -> np.ndarray:
+    """What the step takes off the reward, for whole columns of a trace."""
+    weigh = getattr(step.weigh, "py_func", step.weigh)
+    return weigh(p.weights, flows["cost"], flows["export_kw"], _excess_kw(p, flows["import_kw"]))
+
+
+def scores(
+    reward: WeightedReward, scales: Mapping[str, float], kpis: Mapping[str, float], idle: Mapping[str, float]
+) -> dict[str, float]:
+    parts = {w: (idle[term.kpi] - kpis[term.kpi]) / kpis["hours"] / scales[w] for w, term in TERMS.items()}
+    score = sum(getattr(reward, weight) * part for weight, part in parts.items())
+    return {"score": score} | {f"score_{weight}": part for weight, part in parts.items()}
+
+
+def notes(idle: Mapping[str, float], usable_kwh: float) -> list[str]:
+    found = []
+    if idle["export_kwh"] < LEAST_CYCLES_PER_DAY * usable_kwh * idle["hours"] / 24:
+        amount, how = (
+            (f"only {idle['export_kwh']:.3g} kWh of", "can hardly")
+            if idle["export_kwh"]
+            else ("no", "cannot")
+        )
+        found.append(f"The scored data has {amount} surplus, so alpha's term {how} vary.")
+    if not idle["peak_excess_kw2h"]:
+        found.append("The scored data has no import above the peak line, so beta's term cannot improve.")
+    return found

@@ -1,0 +1,105 @@
+"""A study's summary.csv, plots and page, made from its folders alone."""
+
+import pandas as pd
+
+from energyrl_cli.reports.html import render
+from energyrl_cli.reports.summary import Summary, by_agent, summarise
+from energyrl_cli.reports.wording import number, source_lines
+from energyrl_cli.runs.folder import FAILED, FINISHED, RunFolder
+
+BEST_RUNS = 10
+Cells = tuple[list[str], list[list[str]]]
+
+
+def cells(table: pd.DataFrame, exact: list[str]) -> Cells:
+    """A table as text. The `exact` columns are settings, which are not rounded like results."""
+
+    def shown(name: str, value: object) -> str:
+        return f"{value:.6g}" if name in exact and isinstance(value, float) else number(value)
+
+    return [name.removeprefix("reward.") for name in table.columns], [
+        [shown(*pair) for pair in row.items()] for row in table.to_dict("records")
+    ]
+
+
+def agent_cells(summary: Summary) -> Cells:
+    agents = by_agent(summary)
+    table = agents[["agent", "seeds"]].copy()
+    for name in (name for name in agents if f"{name}_ci95_high" in agents):
+        halves = agents[f"{name}_ci95_high"] - agents[name]
+        table[name] = [
+            number(mean) + (f" ± {number(half)}" if half > 0 else "")
+            for mean, half in zip(agents[name], halves, strict=True)
+        ]
+    table["train_seconds"] = agents["train_seconds"]
+    return cells(table, [])
+
+
+def main_table(kind: str, summary: Summary, rows: int = BEST_RUNS) -> Cells:
+    return agent_cells(summary) if kind == "compare" else cells(summary.best(rows), summary.keys)
+
+
+def counts(summary: Summary) -> dict[str, int]:
+    status = summary.jobs["status"]
+    finished, failed = (int((status == name).sum()) for name in (FINISHED, FAILED))
+    return {
+        "jobs": len(status),
+        "jobs_finished": finished,
+        "jobs_failed": failed,
+        "jobs_skipped": summary.skipped,
+    }
+
+
+def outcome(summary: Summary) -> str:
+    count = counts(summary)
+    text = f"{count['jobs_finished']} of {count['jobs']} jobs finished"
+    text += f", {count['jobs_failed']} failed" * bool(count["jobs_failed"])
+    if summary.skipped:
+        text += f"; {summary.skipped} points skipped, whose weights leave nothing for the rest"
+    if len(summary.finished):
+        text += f". Scored on {' and on '.join(summary.finished['scored_on'].unique())}"
+    return text + "."
+
+
+def write_study_report(folder: RunFolder) -> Summary:
+    from energyrl_cli.reports import study_plots
+    from energyrl_cli.reports.drawing import save_figures, styled
+
+    record, summary = folder.record, summarise(folder)
+    finished, is_comparison = summary.finished, record["kind"] == "compare"
+    table = by_agent(summary) if is_comparison else summary.jobs
+    folder.write_table("summary", table)
+    best = {f"best_{summary.rank}": float(finished[summary.rank].max())} if summary.rank else {}
+    folder.write_json("kpis.json", counts(summary) | best)
+
+    with styled():
+        if not len(finished):
+            figures = {}
+        elif is_comparison:
+            figures = {"comparison": study_plots.comparison_figure(summary, table)}
+        else:
+            figures = study_plots.sweep_figures(summary)
+        images = save_figures(folder, figures, summary.sources)
+    shown = ["job", *summary.keys, *summary.headline]
+    front = finished[finished["pareto"].astype(bool)] if len(finished) and not is_comparison else finished[:0]
+    unfinished = summary.jobs[summary.jobs["status"] != FINISHED]
+    page = render(
+        "study.html",
+        title=record["name"],
+        notes=summary.notes,
+        outcome=outcome(summary),
+        is_comparison=is_comparison,
+        rank=summary.rank,
+        terms=summary.system.terms if "triangles" in images else {},
+        main=main_table(record["kind"], summary),
+        other_images={"triangles_other": images.pop("triangles_other")}
+        if "triangles_other" in images
+        else {},
+        images=images,
+        front=cells(front[shown], summary.keys),
+        unfinished=cells(unfinished[["job", *summary.keys, "status", "error"]], summary.keys),
+        sources=list(dict.fromkeys(line for sources in summary.sources for line in source_lines(sources))),
+        config=(folder.path / "config.yaml").read_text(encoding="utf-8"),
+    )
+    folder.write("report.html", page)
+    return summary

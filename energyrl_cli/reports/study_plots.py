@@ -1,0 +1,102 @@
+"""Plots over the jobs of a study."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from energyrl_cli.envs.weights import WEIGHTS
+from energyrl_cli.reports.summary import WEIGHT_KEYS, Summary
+
+CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
+
+
+def _panels(count: int, height: float, **space: float) -> tuple[Figure, Iterator[Any]]:
+    """Three to a row, with fixed margins: fitting them would take longer than the drawing."""
+    columns = min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(10, height * rows))
+    margins = {"left": 0.08, "right": 0.96, "top": 1 - 0.11 / rows, "bottom": 0.16 / rows}
+    grid = figure.add_gridspec(rows, columns, **margins | space)
+    return figure, (figure.add_subplot(grid[place]) for place in range(count))
+
+
+def triangles(jobs: pd.DataFrame, kpis: list[str]) -> Figure:
+    """Each KPI over the weights. A dot is the mean of the jobs at those weights."""
+    means = jobs.groupby(WEIGHT_KEYS)[kpis].mean()
+    points = np.array(means.index.tolist()) @ CORNERS
+    distances = np.linalg.norm(points[:, None] - points[None], axis=2) + np.eye(len(points))
+    size = (min(np.median(distances.min(axis=1)), 0.11) * 148) ** 2
+    figure, panels = _panels(len(kpis), 2.9, left=0.02, right=0.91, bottom=0.02, wspace=0.42, hspace=0.25)
+    for axes, name in zip(panels, kpis, strict=True):
+        axes.fill(*CORNERS.T, fill=False, edgecolor="grey", lw=0.8)
+        dots = axes.scatter(*points.T, c=means[name], s=size, marker="h", cmap="viridis", lw=0)
+        for (x, y), weight in zip(CORNERS, WEIGHTS, strict=True):
+            axes.text(x, y + (0.03 if y else -0.03), weight, ha="center", va="bottom" if y else "top")
+        axes.set(title=name, xlim=(-0.1, 1.1), ylim=(-0.1, 0.98), aspect="equal")
+        axes.set_axis_off()
+        figure.colorbar(dots, axes.inset_axes((1.02, 0.15, 0.04, 0.75)))
+    return figure
+
+
+def pareto(summary: Summary) -> Figure:
+    jobs, names = summary.finished, [term.kpi for term in summary.system.terms.values()]
+    front = jobs["pareto"].to_numpy(dtype=bool)
+    figure, panels = _panels(3, 3.5, wspace=0.38, top=0.86)
+    for axes, (x, y) in zip(panels, ((0, 2), (1, 2), (0, 1)), strict=True):
+        for chosen, colour, label in (
+            (~front, "#bbbbbb", "another job is better in all three"),
+            (front, "C0", "on the front"),
+        ):
+            axes.scatter(jobs[names[x]][chosen], jobs[names[y]][chosen], color=colour, s=22, label=label)
+        axes.set(xlabel=names[x], ylabel=names[y])
+        axes.locator_params(nbins=4)
+    figure.legend(*axes.get_legend_handles_labels(), loc="upper right", ncols=2)
+    figure.suptitle("Pareto front: lower is better on every axis", x=0.08, ha="left", size=11)
+    return figure
+
+
+def against_keys(jobs: pd.DataFrame, keys: list[str], kpi: str) -> Figure:
+    figure, panels = _panels(len(keys), 3.3, wspace=0.3, hspace=0.5)
+    for axes, key in zip(panels, keys, strict=True):
+        values = jobs[key]
+        if not pd.api.types.is_numeric_dtype(values) or pd.api.types.is_bool_dtype(values):
+            codes, texts = pd.factorize(values.map(str))
+            axes.set_xticks(
+                range(len(texts)), [text if len(text) < 25 else "…" + text[-23:] for text in texts]
+            )
+            values = pd.Series(codes, index=jobs.index)
+        axes.scatter(values, jobs[kpi], s=22, alpha=0.7)
+        axes.set(xlabel=key, ylabel=kpi)
+    return figure
+
+
+def sweep_figures(summary: Summary) -> dict[str, Figure]:
+    jobs, figures = summary.finished, {}
+    if set(WEIGHT_KEYS) <= set(summary.keys) and len(weighted := jobs.dropna(subset=WEIGHT_KEYS)):
+        figures["triangles"] = triangles(weighted, summary.headline)
+        others = [
+            name for name in summary.kpis if name not in summary.headline and weighted[name].nunique() > 1
+        ]
+        if others:
+            figures["triangles_other"] = triangles(weighted, others)
+    if keys := [key for key in summary.keys if key not in WEIGHT_KEYS]:
+        figures["swept_keys"] = against_keys(jobs, keys, summary.rank or summary.system.objective)
+    figures["pareto"] = pareto(summary)
+    return figures
+
+
+def comparison_figure(summary: Summary, agents: pd.DataFrame) -> Figure:
+    kpi = "optimum_share" if "optimum_share" in summary.kpis else summary.system.objective
+    height = 1.2 + 0.42 * len(agents)
+    figure = Figure(figsize=(10, height))
+    axes = figure.add_axes((0.12, 0.55 / height, 0.84, 1 - 0.95 / height))
+    half = (agents[f"{kpi}_ci95_high"] - agents[kpi]).replace(0, np.nan)
+    bars = axes.barh(agents["agent"], agents[kpi], xerr=half, capsize=4, height=0.6)
+    axes.bar_label(bars, fmt="%.3f", padding=5)
+    axes.set(title="Mean over seeds, with its 95% interval", xlabel=kpi, xmargin=0.08)
+    axes.invert_yaxis()
+    return figure

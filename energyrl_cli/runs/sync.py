@@ -1,0 +1,34 @@
+"""Rebuilding MLflow from run folders."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.runs.folder import RECORD, RUNNING, RunFolder
+from energyrl_cli.runs.lifecycle import settle_if_dead
+from energyrl_cli.runs.tracking import Tracker
+
+
+def find_runs(root: Path) -> list[Path]:
+    """Each study comes before its jobs. MLflow's own copies of the files are no run folders."""
+    found = (path.parent for path in root.rglob(RECORD) if path.parent.name != "artifacts")
+    return sorted(found, key=lambda path: (len(path.parts), path))
+
+
+def sync(
+    paths: list[Path], tracker: Tracker, progress: Callable[[float], None], warn: Callable[[str], None]
+) -> int:
+    """Returns how many folders could not be read. Stops at the store's first failure."""
+    unreadable = 0
+    for done, path in enumerate(paths, 1):
+        try:
+            folder = RunFolder.open(path)
+            settle_if_dead(folder)
+            # A run that is alive logs itself.
+            if folder.record["status"] != RUNNING and not tracker.log(folder, check_files=True):
+                break
+        except UserError as error:
+            warn(f"Passed over: {error}")
+            unreadable += 1
+        progress(done / len(paths))
+    return unreadable

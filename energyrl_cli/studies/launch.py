@@ -1,0 +1,110 @@
+"""Handing jobs to Hydra's launcher, and telling the user of each as it ends."""
+
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+from hydra._internal.callbacks import Callbacks
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext
+from omegaconf import DictConfig, OmegaConf
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.runs.folder import FAILED, FINISHED, RECORD, RUNNING, RunFolder
+from energyrl_cli.runs.lifecycle import recover_killed_runs
+from energyrl_cli.runs.tracking import Tracker
+from energyrl_cli.studies.arguments import escape_interpolation, quoted
+from energyrl_cli.studies.config import Composer
+from energyrl_cli.studies.job import ForgetConfigs, PlannedJobs, Runner
+from energyrl_cli.studies.plan import shared_work
+
+POLL_SECONDS = 0.25
+
+
+@contextlib.contextmanager
+def hydra_context(composer: Composer, master: DictConfig, folder: RunFolder) -> Iterator[HydraContext]:
+    os.environ.setdefault("RAY_USAGE_STATS_ENABLED", "0")
+    place = escape_interpolation(str(folder.path))
+    OmegaConf.update(master, "hydra.sweep.dir", place)
+    master.hydra.overrides.hydra.append(f"hydra.sweep.dir={quoted(place)}")
+    callbacks = Callbacks(master)
+    callbacks.callbacks.insert(0, ForgetConfigs())  # they end in reverse order, so this one comes last
+    callbacks.on_multirun_start(config=master, config_name=composer.name)
+    yield HydraContext(config_loader=composer.loader, callbacks=callbacks)
+    callbacks.on_multirun_end(config=master, config_name=composer.name)
+
+
+@contextlib.contextmanager
+def watching(jobs: Callable[[], Iterable[RunFolder]], on_end: Callable[[RunFolder], None]) -> Iterator[None]:
+    """Call `on_end` as each job finishes or fails. Folders are the one channel that all launchers share."""
+    stop = threading.Event()
+    earlier = {job.path: job.record["started_last"] for job in jobs() if job.has(RECORD)}
+    seen = set()
+
+    def look() -> None:
+        for job in jobs():
+            if job.path not in seen and job.has(RECORD):
+                record = job.record
+                if record["status"] in (FINISHED, FAILED) and record["started_last"] != earlier.get(job.path):
+                    seen.add(job.path)
+                    on_end(job)
+
+    def keep_looking() -> None:
+        while not stop.wait(POLL_SECONDS):
+            look()
+
+    thread = threading.Thread(target=keep_looking, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        stop.set()
+        thread.join()
+        look()
+
+
+def launch(
+    context: HydraContext,
+    master: DictConfig,
+    runner: Runner,
+    tracker: Tracker,
+    jobs: list[dict[str, Any]],
+    folders: list[RunFolder],
+) -> None:
+    # The plan holds each job's config, so the launcher composes Hydra's own settings alone.
+    OmegaConf.update(master, "hydra.job.config_name", "runtime")
+    launcher = Plugins.instance().instantiate_launcher(context, PlannedJobs(runner, jobs), master)
+
+    def status(number: int) -> str | None:
+        return folders[number].record["status"] if folders[number].has(RECORD) else None
+
+    def run(numbers: list[int]) -> None:
+        subdirs = (quoted(escape_interpolation(jobs[number]["folder"])) for number in numbers)
+        words = [
+            [f"+job={number}", f"hydra.sweep.subdir={subdir}"]
+            for number, subdir in zip(numbers, subdirs, strict=True)
+        ]
+        try:
+            for result in launcher.launch(words, initial_job_idx=0):
+                _ = result.return_value
+        except UserError:
+            raise
+        except Exception as error:
+            # A worker died and took the launcher with it. Each job that was running gets a try alone.
+            suspects = [number for number in numbers if status(number) == RUNNING]
+            if not suspects:
+                raise UserError(f"The launcher failed: {error}") from error
+            recover_killed_runs(tracker.store.uri)
+            if len(numbers) == 1:
+                folders[numbers[0]].end(FAILED, "Its process died.")
+                tracker.log(folders[numbers[0]])
+                return
+            rest = [number for number in numbers if number not in suspects and status(number) != FINISHED]
+            for batch in filter(None, [*([number] for number in suspects), rest]):
+                run(batch)
+
+    first_of_kind: dict[str, int] = {}
+    order = [first_of_kind.setdefault(shared_work(job), number) for number, job in enumerate(jobs)]
+    run(sorted(range(len(jobs)), key=order.__getitem__))

@@ -1,0 +1,55 @@
+"""Taking up an interrupted run or study."""
+
+import contextlib
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.runs.folder import RunFolder
+from energyrl_cli.runs.store import TrackingSettings
+from energyrl_cli.runs.study import read_plan
+from energyrl_cli.studies.arguments import Arguments, is_for_hydra, key_of
+from energyrl_cli.studies.config import Composer
+from energyrl_cli.studies.pipeline import Run
+from energyrl_cli.studies.saved import saved_problem
+from energyrl_cli.studies.search import search_overrides
+from energyrl_cli.studies.settings import RunSettings
+from energyrl_cli.studies.sweep import Study, check_files_unchanged
+
+
+def _tracking(folder: RunFolder, arguments: Arguments) -> TrackingSettings:
+    uri = arguments.take("tracking.uri")
+    if others := [word for word in arguments.overrides if not is_for_hydra(word)]:
+        raise UserError(
+            f"{key_of(others[0])} cannot change on resuming. Only tracking.uri and the launcher can."
+        )
+    return TrackingSettings.parse("tracking", folder.config["tracking"] | ({"uri": uri} if uri else {}))
+
+
+def resume_run(folder: RunFolder, arguments: Arguments) -> Run:
+    if folder.record["kind"] != "train":
+        raise UserError(f"{folder.path} is an evaluation, which is quick to run again.")
+    settings = RunSettings.parse(folder.config | {"tracking": _tracking(folder, arguments).model_dump()})
+    trained_on = saved_problem(
+        folder, "training_inputs" if settings.eval_data else "inputs", settings, settings.data
+    )
+    scored_on = (
+        saved_problem(folder, "inputs", settings, settings.eval_data) if settings.eval_data else trained_on
+    )
+    return Run(settings, trained_on, scored_on, folder.record["overrides"])
+
+
+def resume_study(folder: RunFolder, arguments: Arguments) -> Study:
+    tracking, plan, record = _tracking(folder, arguments), read_plan(folder), folder.record
+    check_files_unchanged(folder)
+    words = plan["launcher"]
+    if "hydra/launcher" in map(key_of, arguments.overrides):
+        words = [word for word in words if not key_of(word).startswith(("hydra/launcher", "hydra.launcher"))]
+    words = [*words, *arguments.overrides]
+    if record["kind"] == "search":
+        typed = [word for word in record["overrides"] if not is_for_hydra(word)]
+        with contextlib.chdir(plan["cwd"]):
+            composer = Composer(plan["config_dir"])
+            overrides = search_overrides(Arguments([*typed, *words], multirun=True), composer)
+    else:
+        composer, overrides = Composer(config_name="runtime"), Arguments(words).for_hydra()
+    master = composer.compose(overrides, multirun=True)
+    return Study(record["kind"], composer, master, record["overrides"], tracking, plan, folder)

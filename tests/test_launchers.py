@@ -1,0 +1,168 @@
+"""Sweeps in other processes: every launcher gives the same numbers, and a stopped sweep resumes."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.runs.folder import RunFolder
+from tests.helpers import (
+    COMMAND,
+    QUICK,
+    ROOT,
+    job_kpis,
+    mlflow_runs,
+    read_json,
+    run_process,
+    statuses,
+    wait_for,
+    write_farm,
+)
+
+JOBS = ["train", "-m", "data.file=farm.csv", "reward.alpha=0.1,0.6", "seed=0,1,2"]
+JOBLIB = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
+LONG = "agent.episodes=300000"
+
+
+def serial(energyrl, episodes):
+    write_farm()
+    energyrl(*JOBS, episodes, "hydra.sweep.dir=serial", "tracking.experiment=serial")
+    return job_kpis("serial")
+
+
+@pytest.mark.parametrize(
+    "launcher", [JOBLIB, ["hydra/launcher=submitit_local", "hydra.launcher.timeout_min=10"]]
+)
+def test_launchers_agree(energyrl, launcher):
+    if "submitit" in launcher[0]:
+        pytest.importorskip("submitit")
+    expected = serial(energyrl, QUICK)
+    result = run_process(*JOBS, QUICK, *launcher, "hydra.sweep.dir=sweep")
+    assert result.code == 0, result.err
+    assert job_kpis("sweep") == expected and len(expected) == 6
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 14
+
+
+def test_ray_agrees_and_logs_to_a_server(energyrl):
+    pytest.importorskip("ray")
+    # Ray looks for cloud metadata services, so it runs only where loopback is the whole network.
+    isolated = ["unshare", "--net", *["--map-root-user"] * (os.geteuid() != 0)]
+    if sys.platform != "linux" or subprocess.run([*isolated, "true"], capture_output=True).returncode:
+        pytest.skip("cannot make a network namespace")
+    expected = serial(energyrl, QUICK)
+    with tempfile.TemporaryDirectory() as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        guards = {
+            "HOME": home,
+            "RAY_TMPDIR": home,
+            "RAY_USAGE_STATS_ENABLED": "0",
+            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+        }
+        ray = [
+            "hydra/launcher=ray",
+            "+hydra.launcher.ray.init.include_dashboard=false",
+            "+hydra.launcher.ray.init.num_cpus=2",
+        ]
+        command = [
+            *isolated,
+            sys.executable,
+            ROOT / "tests/with_server.py",
+            *COMMAND,
+            *JOBS,
+            QUICK,
+            *ray,
+            "hydra.sweep.dir=sweep",
+        ]
+        done = subprocess.run(command, env=os.environ | guards, capture_output=True, text=True, timeout=600)
+    assert done.returncode == 0, done.stderr
+    assert job_kpis("sweep") == expected
+    assert [run.info.status for run in mlflow_runs("sqlite:///server.db")] == ["FINISHED"] * 7
+    assert len(list(Path("served").rglob("q_table.csv"))) == 6
+
+
+def is_free(path):
+    try:
+        with RunFolder(path).locked():
+            return True
+    except UserError:
+        return False
+
+
+def in_mid_sweep():
+    found = list(statuses("sweep").values())
+    return "finished" in found and "running" in found
+
+
+@pytest.mark.parametrize(
+    ("stop", "launcher"),
+    [(signal.SIGINT, JOBLIB), (signal.SIGTERM, []), (signal.SIGKILL, JOBLIB)],
+    ids=lambda x: getattr(x, "name", ""),
+)
+def test_a_stopped_sweep_resumes_to_the_same_numbers(energyrl, stop, launcher):
+    expected = serial(energyrl, LONG)
+    command = [*COMMAND, *JOBS, LONG, *launcher, "checkpoint_seconds=0", "hydra.sweep.dir=sweep"]
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, process_group=0
+    ) as process:
+        try:
+            wait_for(in_mid_sweep)
+            # A terminal sends Ctrl-C to the workers too.
+            (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+            told = process.communicate(timeout=60)[1]
+        finally:
+            process.kill()
+    assert stop == signal.SIGKILL or ("resume=" in told and "Traceback" not in told)
+    wait_for(lambda: all(is_free(path.parent) for path in Path("sweep").glob("*/run.json")))
+
+    energyrl("list")
+    assert "RUNNING" not in {run.info.status for run in mlflow_runs()}
+    assert "running" not in {*statuses("sweep").values(), read_json("sweep/run.json")["status"]}
+    finished = [job for job, status in statuses("sweep").items() if status == "finished"]
+    assert job_kpis("sweep") == {job: expected[job] for job in finished} and len(finished) < 6
+
+    shown = energyrl("train", "resume=sweep", "hydra/launcher=basic").out
+    assert shown.startswith(f"{6 - len(finished)} jobs to run") and job_kpis("sweep") == expected
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 14
+
+
+def test_a_killed_training_resumes_from_its_checkpoint(energyrl):
+    words = [
+        "train",
+        write_farm(),
+        "agent.episodes=1000000",
+        "agent.epsilon_decay=1e-7",
+        "checkpoint_seconds=0",
+    ]
+    energyrl(*words, "hydra.run.dir=whole")
+    with subprocess.Popen([*COMMAND, *words, "hydra.run.dir=run"], stdout=subprocess.DEVNULL) as process:
+        try:
+            wait_for(Path("run/checkpoint.npz").exists)
+        finally:
+            process.kill()
+    Path("farm.csv").unlink()
+    # Starting anew would now give other numbers.
+    Path("run/config.yaml").write_text(Path("run/config.yaml").read_text().replace("seed: 0", "seed: 1"))
+    energyrl("train", "resume=run")
+    for name in ("kpis.json", "q_table.csv", "curve.csv"):
+        assert Path("run", name).read_bytes() == Path("whole", name).read_bytes()
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 2 and not Path(
+        "run/checkpoint.npz"
+    ).exists()
+
+
+def test_a_job_that_takes_its_worker_down_fails_alone(energyrl):
+    Path("sitecustomize.py").write_text(
+        "import os, sys\n"
+        "sys.addaudithook(lambda event, args: event == 'open' and '/1/.policy' in str(args[0]) and os._exit(9))\n"
+    )
+    write_farm()
+    result = run_process(
+        *JOBS, QUICK, *JOBLIB, "hydra.sweep.dir=sweep", env=os.environ | {"PYTHONPATH": str(Path.cwd())}
+    )
+    assert result.code == 1 and "Job 1 failed" in result.err
+    assert statuses("sweep") == dict.fromkeys("02345", "finished") | {"1": "failed"}

@@ -1,0 +1,116 @@
+"""MLflow when it is down, locked, moved or rebuilt."""
+
+import contextlib
+import shutil
+import socket
+import sqlite3
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from energyrl_cli.runs import store
+from energyrl_cli.runs.store import Store
+from tests.helpers import COMMAND, QUICK, free_port, mlflow_runs, read_json, write_farm
+
+
+def test_eight_processes_make_one_store():
+    words = [*COMMAND, "train", "agent=msc", write_farm(days=3)]
+    processes = [
+        subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
+        for _ in range(8)
+    ]
+    assert [(process.communicate()[1], process.returncode) for process in processes] == [("", 0)] * 8
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 8
+
+
+@pytest.fixture(params=["refuses", "hangs", "locked", "damaged"])
+def broken_store(request, energyrl, monkeypatch):
+    monkeypatch.setattr(store, "WAIT_SECONDS", 0.2)
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_TIMEOUT", "1")
+    shutil.copy("outputs/mlflow.db", "other.db")
+    with (
+        socket.create_server(("127.0.0.1", 0)) as silent,
+        contextlib.closing(sqlite3.connect("other.db")) as holder,
+    ):
+        if request.param == "damaged":
+            Path("other.db").write_text("not a database" * 100)
+        elif request.param == "locked":
+            holder.execute("BEGIN EXCLUSIVE")
+        ports = {"refuses": free_port(), "hangs": silent.getsockname()[1]}
+        yield (
+            f"http://me:secret@127.0.0.1:{ports[request.param]}"
+            if request.param in ports
+            else "sqlite:///other.db"
+        )
+
+
+def test_a_broken_store_costs_no_result(energyrl, broken_store):
+    words = [
+        "agent=msc",
+        write_farm(days=3),
+        "seed=1,2",
+        f"tracking.uri={broken_store}",
+        "hydra.sweep.dir=outputs/sweep",
+    ]
+    told = energyrl("train", "-m", *words).err
+    assert told.count("Cannot log to MLflow") == 1 and "energyrl sync" in told
+    assert (
+        not any(b"secret" in path.read_bytes() for path in Path("outputs").rglob("*.*"))
+        and "secret" not in told
+    )
+    assert "Cannot log" in energyrl("sync", f"tracking.uri={broken_store}", code=1).err
+
+    assert "3 of them new" in energyrl("sync").out
+    runs = {run.info.run_id: run for run in mlflow_runs()}
+    job = runs[read_json("outputs/sweep/1/run.json")["mlflow_run_id"]]
+    assert job.data.metrics["cost"] == read_json("outputs/sweep/1/kpis.json")["cost"]
+    assert job.info.status == "FINISHED" and job.data.tags["mlflow.parentRunId"] in runs
+
+
+def described():
+    with Store("sqlite:///outputs/mlflow.db").client() as client:
+        return {
+            run.info.run_name: (
+                run.data.params,
+                run.data.metrics,
+                len(client.get_metric_history(run.info.run_id, "curve/greedy_reward_per_day")),
+                [file.path for file in client.list_artifacts(run.info.run_id)],
+            )
+            for run in client.search_runs(["1"])
+        }
+
+
+def test_sync_rebuilds_the_store_without_duplicates(energyrl):
+    energyrl("train", "-m", QUICK, write_farm(days=3), "seed=1,2", "hydra.sweep.dir=outputs/sweep")
+    before = described()
+    shutil.move("outputs/sweep", "outputs/elsewhere")
+    shutil.copytree("outputs/elsewhere/0", "outputs/a copy")
+    assert "0 of them new" in energyrl("sync").out
+    assert described() == before and len(before) == 3
+
+    shutil.rmtree("outputs/mlartifacts")
+    Path("outputs/mlflow.db").rename("old.db")
+    rebuilt = subprocess.run([*COMMAND, "sync"], capture_output=True, text=True, check=True)
+    assert "3 of them new" in rebuilt.stdout
+    assert described() == before and len(mlflow_runs()) == 3
+
+
+def test_sync_passes_over_a_damaged_folder_and_leaves_a_deleted_run(energyrl):
+    energyrl("train", "agent=msc", write_farm(days=3), "hydra.run.dir=outputs/run")
+    with Store("sqlite:///outputs/mlflow.db").client() as client:
+        client.delete_run(read_json("outputs/run/run.json")["mlflow_run_id"])
+    Path("outputs/bad").mkdir()
+    Path("outputs/bad/run.json").write_text("{")
+    assert "damaged" in energyrl("sync", code=1).err and not mlflow_runs()
+
+
+def test_a_moved_store_finds_its_artifacts(energyrl, monkeypatch):
+    energyrl("train", "agent=msc", write_farm(days=3))
+    before = described()
+    Path("new").mkdir()
+    shutil.move("outputs", "new/outputs")
+    monkeypatch.chdir("new")
+    assert described() == before
+    energyrl("train", "agent=tou", "data.file=../farm.csv")
+    assert not Path("../outputs").exists()

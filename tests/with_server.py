@@ -1,0 +1,36 @@
+"""Inside a new network namespace: bring loopback up, start an MLflow server, and run a command against it."""
+
+import fcntl
+import os
+import socket
+import struct
+import subprocess
+import sys
+import time
+
+from energyrl_cli.runs.store import quiet_mlflow
+
+SET_INTERFACE_FLAGS, UP, ADDRESS = 0x8914, 1, ("127.0.0.1", 5000)
+
+if __name__ == "__main__":
+    assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))] == []
+    fcntl.ioctl(socket.socket(), SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", UP))
+    quiet_mlflow()
+    os.environ |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_HTTP_REQUEST_TIMEOUT": "60"}
+    serve = [
+        "server",
+        "--backend-store-uri",
+        "sqlite:///server.db",
+        "--artifacts-destination",
+        "served",
+        "--workers",
+        "1",
+    ]
+    with subprocess.Popen([sys.executable, "-m", "mlflow", *serve], stderr=subprocess.DEVNULL) as server:
+        try:
+            while server.poll() is None and socket.socket().connect_ex(ADDRESS):
+                time.sleep(0.2)
+            code = subprocess.call([*sys.argv[1:], "tracking.uri=http://{}:{}".format(*ADDRESS)])
+        finally:
+            server.terminate()
+    sys.exit(code)
