@@ -158,7 +158,7 @@ def test_a_killed_training_resumes_from_its_checkpoint(energyrl):
 def test_a_job_that_takes_its_worker_down_fails_alone(energyrl):
     Path("sitecustomize.py").write_text(
         "import os, sys\n"
-        "sys.addaudithook(lambda event, args: event == 'open' and '/1/.policy' in str(args[0]) and os._exit(9))\n"
+        "sys.addaudithook(lambda name, args: name == 'open' and '/1/.policy' in str(args) and os._exit(9))\n"
     )
     write_farm()
     result = run_process(

@@ -39,7 +39,7 @@ def broken_store(request, energyrl, monkeypatch):
             holder.execute("BEGIN EXCLUSIVE")
         ports = {"refuses": free_port(), "hangs": silent.getsockname()[1]}
         yield (
-            f"http://me:secret@127.0.0.1:{ports[request.param]}"
+            f"http://me:hunter2@127.0.0.1:{ports[request.param]}"
             if request.param in ports
             else "sqlite:///other.db"
         )
@@ -56,8 +56,8 @@ def test_a_broken_store_costs_no_result(energyrl, broken_store):
     told = energyrl("train", "-m", *words).err
     assert told.count("Cannot log to MLflow") == 1 and "energyrl sync" in told
     assert (
-        not any(b"secret" in path.read_bytes() for path in Path("outputs").rglob("*.*"))
-        and "secret" not in told
+        not any(b"hunter2" in path.read_bytes() for path in Path("outputs").rglob("*.*"))
+        and "hunter2" not in told
     )
     assert "Cannot log" in energyrl("sync", f"tracking.uri={broken_store}", code=1).err
 
@@ -68,8 +68,8 @@ def test_a_broken_store_costs_no_result(energyrl, broken_store):
     assert job.info.status == "FINISHED" and job.data.tags["mlflow.parentRunId"] in runs
 
 
-def described():
-    with Store("sqlite:///outputs/mlflow.db").client() as client:
+def described(uri="sqlite:///outputs/mlflow.db"):
+    with Store(uri).client() as client:
         return {
             run.info.run_name: (
                 run.data.params,
@@ -90,10 +90,12 @@ def test_sync_rebuilds_the_store_without_duplicates(energyrl):
     assert described() == before and len(before) == 3
 
     shutil.rmtree("outputs/mlartifacts")
-    Path("outputs/mlflow.db").rename("old.db")
-    rebuilt = subprocess.run([*COMMAND, "sync"], capture_output=True, text=True, check=True)
-    assert "3 of them new" in rebuilt.stdout
-    assert described() == before and len(mlflow_runs()) == 3
+    energyrl("sync")
+    assert described() == before
+
+    anew = "sqlite:///rebuilt/mlflow.db"
+    assert "3 of them new" in energyrl("sync", f"tracking.uri={anew}").out
+    assert described(anew) == before and len(mlflow_runs(anew)) == 3
 
 
 def test_sync_passes_over_a_damaged_folder_and_leaves_a_deleted_run(energyrl):

@@ -59,7 +59,7 @@ def _corners(composer: Composer, words: Sequence[str]) -> tuple[list[str], list[
                 last.append(str(one.input_line))
                 continue
             span = one.value()
-            ends = (
+            ends: list[Any] = (
                 [span.start, span.end]
                 if isinstance(span, IntervalSweep)
                 else list(one.sweep_string_iterator())
