@@ -17,7 +17,7 @@ def test_resampling_conserves_energy(seed, step_minutes):
     rng, total_s = np.random.default_rng(seed), step_minutes * 60 * 20
     edges_s = np.unique(np.r_[0, rng.integers(1, total_s, 30), total_s])
     values = rng.uniform(0, 50, len(edges_s) - 1)
-    means = Series(edges_s, values, 600, None, {}).on_steps(0, step_minutes * 60, 20)
+    means = Series(edges_s, values, 600).means(np.arange(20) * step_minutes * 60, step_minutes * 60)
     assert means.sum() * step_minutes * 60 == pytest.approx(values @ np.diff(edges_s))
 
 

@@ -3,6 +3,7 @@ defaults:
   - series@pv
   - series@wind
   - series@price
+  - series@weather
   - _self_
 
 sample_series: [load, pv]
@@ -11,5 +12,35 @@ file: null
 # The defaults for every series. The zone is also the tariff's clock.
 timezone: null
 stamp: null
+date_order: null
+decimal: null
+# exact, or calendar to join series from different years by date.
+align: exact
+# Gaps up to this long are filled. Longer ones are left out.
+max_gap_hours: 2.0
 # weeks, validation or none.
 split: weeks
+
+weather:
+  latitude: null
+  longitude: null
+# With rated_kw, generation is modelled from weather.
+pv:
+  rated_kw: null
+  latitude: null
+  longitude: null
+  tilt_deg: 30.0
+  # Clockwise from north. By default toward the equator.
+  azimuth_deg: null
+  loss_share: 0.14
+  inverter_efficiency: 0.96
+  power_change_per_k: -0.0037
+  albedo: 0.2
+wind:
+  rated_kw: null
+  hub_height_m: 30.0
+  measured_height_m: 10.0
+  shear_exponent: 0.143
+  cut_in_m_s: 3.0
+  rated_m_s: 11.0
+  cut_out_m_s: 25.0

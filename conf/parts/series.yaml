@@ -5,3 +5,13 @@ unit: null
 timezone: null
 stamp: null
 scale: 1.0
+where: null
+cumulative: null
+start: null
+step_minutes: null
+time_column: null
+date_order: null
+decimal: null
+encoding: null
+sheet: null
+ignore_offsets: false

@@ -36,7 +36,7 @@ def styled() -> Iterator[None]:
         yield
 
 
-def _png(figure: Figure) -> bytes:
+def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
@@ -51,6 +51,6 @@ def save_figures(
     for name, figure in figures.items():
         if is_synthetic:
             figure.text(0.995, 0.005, "synthetic data", ha="right", va="bottom", color="grey", size=8)
-        images[name] = _png(figure)
+        images[name] = png(figure)
         folder.write(f"{name}.png", images[name])
     return images

@@ -17,11 +17,39 @@ def number(value: Any) -> str:
     return f"{round(value, decimals) + 0:,.{decimals}f}"
 
 
+def reading_facts(about: dict[str, Any]) -> dict[str, str]:
+    """What was understood of a series' file."""
+    clock = " UTC" * about["in_utc"]
+    period = f"{about['start']} to {about['end']}{clock}" + ", a typical year" * about["typical_year"]
+    gaps = [f"{about['gaps_filled']:,} filled ({about['hours_filled']:g} h)"] * bool(about["gaps_filled"])
+    if about["gaps_left_out"]:
+        shown = ", ".join(f"{start} to {end}" for start, end in about["long_gaps"][:3])
+        more = ", ..." * (about["gaps_left_out"] > 3)
+        gaps.append(f"{about['gaps_left_out']:,} left out ({about['hours_left_out']:g} h: {shown}{more})")
+    stamp = "meter readings" if about["stamp"] == "reading" else f"stamps at the {about['stamp']}"
+    facts = {
+        "column": about["column"],
+        "unit": about["unit"] + f", times {about.get('scale', 1):g}" * (about.get("scale", 1) != 1),
+        "model": about.get("model"),
+        "step": f"{about['step_minutes']:g} min, {about['rows']:,} rows, {stamp}",
+        "zone": about["zone"],
+        "period": period,
+        "total": "total" in about and f"{about['total']:,.10g} {about['total_unit']}",
+        "mean": f"{about['mean']:.6g} {about['mean_unit']}, from {about['min']:.6g} to {about['max']:.6g}"
+        + f", {about['negative']:,} negative" * bool(about["negative"]),
+        "gaps": ", ".join(gaps) or "none",
+    }
+    return {name: text for name, text in facts.items() if text}
+
+
 def source_lines(sources: dict[str, dict[str, Any]]) -> list[str]:
-    return [
-        f"{name}: {about['source']}" + (f", column '{about['column']}'" if "column" in about else "")
-        for name, about in sources.items()
-    ]
+    lines = []
+    for name, about in sources.items():
+        lines.append(f"{name}: {about['source']}")
+        if "column" in about and not about["source"].startswith("synthetic"):
+            lines[-1] += "".join(f"; {fact} {text}" for fact, text in reading_facts(about).items())
+            lines += [f"{name}: {note}" for note in about["notes"]]
+    return lines
 
 
 def comparison(folder: RunFolder) -> tuple[list[str], list[list[str]], int]:

@@ -1,68 +1,117 @@
-"""From the `data` section to a site: which series comes from where, all on one clock."""
+"""Putting a site's series onto one even clock."""
 
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
-from energyrl_cli.errors import UserError, suggest
-from energyrl_cli.series.read import read_series
-from energyrl_cli.series.series import Series, show_period, zone_offsets_s
-from energyrl_cli.series.settings import SAMPLE, DataSettings, SeriesSettings, parse_zone
+from energyrl_cli.errors import UserError
+from energyrl_cli.series.calendar import laid_by_calendar
+from energyrl_cli.series.reading.request import listed
+from energyrl_cli.series.series import Series, show_time, standard_offset_s, zone_offsets_s
+from energyrl_cli.series.settings import SAMPLE, DataSettings, parse_zone
 from energyrl_cli.series.site import Site
+from energyrl_cli.series.sources import read_sources
+
+MAX_STEPS = 5_000_000
+DAY_S = 86_400
 
 
-def _sample(kind: str, name: str, scale: float) -> Series:
-    files = resources.files("energyrl_cli.data").iterdir()
-    known = {f.name[len("synthetic_") : -len(".csv")]: f for f in files if f.name.endswith(".csv")}
-    if name not in known:
-        raise UserError(f"There is no sample '{name}'. {suggest(name, sorted(known))}")
-    settings = SeriesSettings(file=f"synthetic sample {name}", scale=scale)
-    series = read_series(kind, settings, Path(str(known[name])), optional=True)
-    if series is None:
-        raise UserError(f"The sample '{name}' has no {kind}.")
-    return series
+def _check_clocks(found: dict[str, Series]) -> None:
+    """Times as written can stand beside each other, but not beside UTC. A typical year takes any clock."""
+    floating = [kind for kind, series in found.items() if series.is_floating and not series.is_typical]
+    zoned = [kind for kind, series in found.items() if not series.is_floating]
+    if floating and zoned:
+        raise UserError(
+            f"The {zoned[0]} has a time zone and the {floating[0]} in "
+            f"{found[floating[0]].about['source']} has none, "
+            "so they cannot be lined up. Set data.timezone, such as Europe/Dublin."
+        )
 
 
-def _read_all(data: DataSettings, kinds: tuple[str, ...]) -> tuple[str, dict[str, Series]]:
-    own = any(data.series(kind).file for kind in kinds)
-    found = {}
-    for kind in kinds:
-        settings = data.series(kind)
-        if settings.file is None:
-            if not own and kind in data.sample_series:
-                found[kind] = _sample(kind, data.sample, settings.scale)
-        elif settings.file.startswith(SAMPLE):
-            found[kind] = _sample(kind, settings.file.removeprefix(SAMPLE), settings.scale)
-        else:
-            optional = getattr(data, kind).file is None and kind != "load"
-            series = read_series(kind, settings, Path(settings.file), optional)
-            if series is not None:
-                found[kind] = series
-    if "load" not in found:
-        raise UserError(f"There is no load. Set data.load.file, or data.load.file={SAMPLE}{data.sample}.")
-    return Path(data.series("load").file or data.sample).stem, found
+def _common_period(fixed: dict[str, Series], step_s: int, notes: list[str]) -> np.ndarray:
+    latest = max(fixed.values(), key=lambda series: series.edges_s[0])
+    start_s, end_s = latest.first_step_s(step_s), min(series.edges_s[-1] for series in fixed.values())
+    shortest_s = min(series.edges_s[-1] - series.edges_s[0] for series in fixed.values())
+    if len(fixed) > 1 and end_s - start_s < min(2 * DAY_S, shortest_s / 2):
+        periods = "; ".join(f"{kind} {series.period()}" for kind, series in fixed.items())
+        raise UserError(
+            f"The series share no period: {periods}. To join them by date anyway, set data.align=calendar."
+        )
+    count = int(end_s - start_s) // step_s
+    if not 2 <= count <= MAX_STEPS:
+        raise UserError(
+            f"The data, {latest.period()}, makes {max(count, 0):,} steps. "
+            f"A run takes from 2 to {MAX_STEPS:,}."
+        )
+    if cut := [
+        kind for kind, series in fixed.items() if series.edges_s[-1] - series.edges_s[0] > count * step_s
+    ]:
+        notes.append(
+            f"Cut to the common period, {show_time(start_s)} to "
+            f"{show_time(start_s + count * step_s)}: {', '.join(cut)}."
+        )
+    return start_s + step_s * np.arange(count)
+
+
+def _local_offsets_s(data: DataSettings, main: Series, utc_s: np.ndarray, notes: list[str]) -> np.ndarray:
+    if data.timezone:
+        return zone_offsets_s(utc_s, parse_zone(data.timezone))
+    offset_s = main.offsets_at(utc_s)
+    if not main.is_floating and not offset_s.any() and "by the file" in main.about["zone"]:
+        notes.append(
+            "The times are in UTC, and so the tariff's hours are too. For local hours, set data.timezone."
+        )
+    return offset_s
+
+
+def _source_notes(data: DataSettings, found: dict[str, Series], step_s: int) -> list[str]:
+    notes = []
+    if other := [kind for kind, series in found.items() if series.step_s != step_s]:
+        notes.append(f"Resampled to {step_s / 60:g} minutes, keeping each mean: {', '.join(other)}.")
+    shared = [series.about for series in found.values() if series.about["source"] == data.file]
+    used = {about["column"] for about in shared}
+    if shared and (unused := [name for name in shared[0].get("other_columns", []) if name not in used]):
+        notes.append(f"Columns not used: {listed(unused)}. To use one, name it, as in data.pv.column=NAME.")
+    return notes
 
 
 def assemble_site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int | None) -> Site:
-    label, found = _read_all(data, kinds)
-    step_s = (
-        60 * step_minutes if step_minutes else int(np.clip(min(s.step_s for s in found.values()), 300, 3600))
-    )
-    start_s = int(max(series.edges_s[0] for series in found.values()))
-    count = int(min(series.edges_s[-1] for series in found.values()) - start_s) // step_s
-    if count < 2:
-        periods = "; ".join(f"{kind} {show_period(*s.edges_s[[0, -1]])}" for kind, s in found.items())
-        raise UserError(f"The series share no period: {periods}.")
-    utc_s, load = start_s + step_s * np.arange(count), found["load"]
-    if data.timezone:
-        offset_s = zone_offsets_s(utc_s, parse_zone(data.timezone))
-    else:
-        assert load.offset_s is not None
-        offset_s = load.offset_s[np.searchsorted(load.edges_s, utc_s, side="right") - 1]
-    values = {kind: series.on_steps(start_s, step_s, count) for kind, series in found.items()}
-    sources = {kind: found[kind].about if kind in found else {"source": "none given: zero"} for kind in kinds}
-    values = {"pv": np.zeros(count), "wind": np.zeros(count)} | values
-    if "price" not in found:
-        sources["price"] = {"source": "the tariff in data.tariff"}
-    return Site(label, start_s, step_s, offset_s, values, sources)
+    found = read_sources(data, kinds)
+    _check_clocks(found)
+    finest_minutes = -(-min(series.step_s for series in found.values()) // 60)
+    step_s = 60 * (step_minutes or int(np.clip(finest_minutes, 5, 60)))
+    notes = _source_notes(data, found, step_s)
+
+    # The first real series sets the period. Typical years, and others on request, are laid onto it.
+    real = {kind: series for kind, series in found.items() if not series.is_typical}
+    main_kind, main = next(iter((real or found).items()))
+    fixed = real if real and data.align == "exact" else {main_kind: main}
+    utc_s = _common_period(fixed, step_s, notes)
+    offset_s = _local_offsets_s(data, main, utc_s, notes)
+    standard_s = standard_offset_s(parse_zone(data.timezone)) if data.timezone else int(offset_s.min())
+    values = {kind: np.zeros(len(utc_s)) for kind in kinds if kind != "price"}
+    for kind, series in found.items():
+        if kind in fixed:
+            values[kind] = series.means(utc_s, step_s)
+        else:
+            values[kind], note = laid_by_calendar(series, utc_s, step_s, standard_s)
+            notes += [f"The {kind} {note}."] * bool(note)
+
+    complete = np.flatnonzero(np.all([~np.isnan(one) for one in values.values()], axis=0))
+    if len(complete) < 2:
+        periods = "; ".join(f"{kind} {series.period()}" for kind, series in found.items())
+        raise UserError(f"The series share no days with values: {periods}.")
+    if missing := len(utc_s) - len(complete):
+        notes.append(
+            f"{missing * step_s / 3600:,.6g} h lack a value in some series, "
+            "and are left out of training and scoring."
+        )
+    kept = slice(complete[0], complete[-1] + 1)
+    sources = {
+        kind: {"source": "the tariff in data.tariff" if kind == "price" else "none given: zero"}
+        for kind in kinds
+    }
+    sources |= {kind: series.about for kind, series in found.items()}
+    label = Path(getattr(data, kinds[0]).file or data.file or data.sample).stem.removeprefix(SAMPLE)
+    series_kept = {kind: one[kept] for kind, one in values.items()}
+    return Site(label, int(utc_s[kept][0]), step_s, offset_s[kept], series_kept, sources, tuple(notes))

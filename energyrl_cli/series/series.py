@@ -1,11 +1,23 @@
 """One quantity over time, as read from a file."""
 
-from dataclasses import dataclass
+import dataclasses
+from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import Any
 
 import numpy as np
 import pandas as pd
+
+TYPICAL_YEAR = 2001  # stands in for a typical year's: it has 365 days and starts on a Monday
+# For each quantity: its unit, its column in a clean file, and its total's unit and factor if it has one.
+KINDS: dict[str, tuple[str, str, str | None, float]] = {
+    **{kind: ("kW", f"{kind}_kw", "kWh", 1.0) for kind in ("load", "pv", "wind")},
+    "price": ("per kWh", "price", None, 1.0),
+    "draws": ("L/h", "draws_l_h", "L", 1.0),
+    **{kind: ("W/m2", f"{kind}_w_m2", "kWh/m2", 1e-3) for kind in ("ghi", "dni", "dhi", "poa")},
+    "temp_air": ("°C", "temp_air_c", None, 1.0),
+    "wind_speed": ("m/s", "wind_speed_m_s", None, 1.0),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,25 +25,81 @@ class Series:
     edges_s: np.ndarray  # Unix times; interval k runs from edge k to edge k + 1
     values: np.ndarray  # each interval's mean, NaN where unknown
     step_s: int  # the usual interval
-    offset_s: np.ndarray | None  # local time less UTC in each interval, where the file says
-    about: dict[str, Any]
+    about: dict[str, Any] = field(default_factory=dict)
+    zone: tzinfo | None = None
+    offsets: tuple[np.ndarray, np.ndarray] | None = (
+        None  # the file's own: from which time, and how many seconds
+    )
+    is_typical: bool = False
 
-    def on_steps(self, start_s: int, step_s: int, count: int) -> np.ndarray:
-        """The mean over each of `count` even steps, which conserves energy. NaN where a part is unknown."""
-        edges_s = start_s + step_s * np.arange(count + 1)
-        first = np.clip(
-            np.searchsorted(self.edges_s, edges_s[:-1], side="right") - 1, 0, len(self.values) - 1
+    @property
+    def is_floating(self) -> bool:
+        """Its zone is unknown, so its times stand as written."""
+        return self.zone is None and self.offsets is None
+
+    def offsets_at(self, utc_s: np.ndarray) -> np.ndarray:
+        """Local time less UTC."""
+        if self.zone is not None:
+            return zone_offsets_s(utc_s, self.zone)
+        if self.offsets is None:
+            return np.zeros(len(utc_s), dtype=np.int64)
+        return self.offsets[1][np.maximum(np.searchsorted(self.offsets[0], utc_s, side="right") - 1, 0)]
+
+    def first_step_s(self, step_s: int) -> int:
+        """Where even steps start: with its first interval if that is a whole one, else at a round time."""
+        start_s = int(self.edges_s[0])
+        is_even = start_s % 60 == 0 and np.median(np.diff(self.edges_s[:200]) % self.step_s) == 0
+        return (
+            start_s
+            if is_even and self.step_s >= step_s
+            else start_s + -(start_s + int(self.offsets_at(self.edges_s[:1])[0])) % step_s
         )
-        unknown, widths_s = np.isnan(self.values), np.diff(self.edges_s)
 
-        def integral(values: np.ndarray) -> np.ndarray:
-            return np.diff(np.interp(edges_s, self.edges_s, np.r_[0.0, np.cumsum(values * widths_s)]))
-
-        means = integral(np.where(unknown, 0.0, self.values)) / step_s
+    def means(self, starts_s: np.ndarray, step_s: int) -> np.ndarray:
+        """The mean over each step, which conserves energy. NaN where a part of the step is unknown."""
+        ends_s = starts_s + step_s
+        first = np.clip(np.searchsorted(self.edges_s, starts_s, side="right") - 1, 0, len(self.values) - 1)
         # A step within one interval takes its value exactly, so that equal prices stay equal.
-        means = np.where(edges_s[1:] <= self.edges_s[first + 1], self.values[first], means.round(10))
-        outside = (edges_s[:-1] < self.edges_s[0]) | (edges_s[1:] > self.edges_s[-1])
-        return np.where((integral(unknown) > 1e-3) | outside, np.nan, means)
+        means = self.values[first]
+        if (mixed := ends_s > self.edges_s[first + 1]).any():
+            unknown, widths_s = np.isnan(self.values), np.diff(self.edges_s)
+
+            def integral(values: np.ndarray) -> np.ndarray:
+                running = np.r_[0.0, np.cumsum(values * widths_s)]
+                return np.interp(ends_s[mixed], self.edges_s, running) - np.interp(
+                    starts_s[mixed], self.edges_s, running
+                )
+
+            mean = (integral(np.where(unknown, 0.0, self.values)) / step_s).round(8)
+            means[mixed] = np.where(integral(unknown) > 1e-3, np.nan, mean)
+        return np.where((starts_s < self.edges_s[0]) | (ends_s > self.edges_s[-1]), np.nan, means)
+
+    def described(self, kind: str, facts: dict[str, Any], notes: list[str]) -> "Series":
+        """With a summary of itself for users."""
+        known = ~np.isnan(self.values)
+        kept = slice(None) if known.all() else known
+        values, widths_s = self.values[kept], np.diff(self.edges_s)[kept]
+        unit, _, total_unit, factor = KINDS[kind]
+        about = self.about | facts | {"step_minutes": self.step_s / 60, "typical_year": self.is_typical}
+        about |= {
+            "start": show_time(self.edges_s[0]),
+            "end": show_time(self.edges_s[-1]),
+            "in_utc": not self.is_floating,
+        }
+        about |= {
+            "hours": float(widths_s.sum() / 3600),
+            "mean": float((values * widths_s).sum() / widths_s.sum()),
+            "mean_unit": unit,
+        }
+        about |= {"min": float(values.min()), "max": float(values.max()), "negative": int((values < 0).sum())}
+        if total_unit:
+            about |= {"total": about["mean"] * about["hours"] * factor, "total_unit": total_unit}
+        return dataclasses.replace(self, about=about | {"notes": list(notes)})
+
+    def period(self) -> str:
+        return (
+            f"{show_time(self.edges_s[0])} to {show_time(self.edges_s[-1])}{' UTC' * (not self.is_floating)}"
+        )
 
 
 def zone_offsets_s(utc_s: np.ndarray, zone: tzinfo) -> np.ndarray:
@@ -39,9 +107,14 @@ def zone_offsets_s(utc_s: np.ndarray, zone: tzinfo) -> np.ndarray:
     return local.to_numpy().astype("datetime64[s]").astype(np.int64) - utc_s
 
 
+def standard_offset_s(zone: tzinfo) -> int:
+    """The zone's offset outside summer time, in either hemisphere."""
+    return int(
+        zone_offsets_s(
+            np.array(["2023-01-15", "2023-07-15"], dtype="datetime64[s]").astype(np.int64), zone
+        ).min()
+    )
+
+
 def show_time(utc_s: int) -> str:
     return str(np.datetime64(int(utc_s), "s").astype("datetime64[m]")).replace("T", " ")
-
-
-def show_period(start_s: int, end_s: int) -> str:
-    return f"{show_time(start_s)} to {show_time(end_s)} UTC"

@@ -1,15 +1,15 @@
 """The `data` section of the config."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from energyrl_cli.errors import suggest
-from energyrl_cli.schema import Section
+from energyrl_cli.schema import Efficiency, NonNegative, Positive, Section, Share
 
 SAMPLE = "sample:"  # as a file name's start, it asks for a built-in sample
 
@@ -32,18 +32,87 @@ def _known_zone(name: str) -> str:
     return name
 
 
+def _known_encoding(name: str) -> str:
+    try:
+        b"x".decode(name, "replace")
+    except LookupError:
+        raise ValueError("no such encoding. Write it like utf-8, utf-16 or cp1250") from None
+    return name
+
+
+def _iso_time(text: str) -> str:
+    try:
+        is_usable = 1900 <= datetime.fromisoformat(text).year <= 2200
+    except ValueError:
+        is_usable = False
+    if not is_usable:
+        raise ValueError("write it like 2023-01-01 or 2023-01-01T00:00")
+    return text
+
+
 Zone = Annotated[str, AfterValidator(_known_zone)]
-Stamp = Literal["start", "end"]
+Stamp = Literal["start", "middle", "end"]
+DateOrder = Literal["day_first", "month_first", "year_first"]
+Decimal = Literal["point", "comma"]
 Hour = Annotated[float, Field(ge=0, le=24)]
 
 
 class SeriesSettings(Section):
+    """How to read one series. Whatever is None is worked out from the file."""
+
     file: str | None = None
     column: str | None = None
     unit: str | None = None
     timezone: Zone | None = None
     stamp: Stamp | None = None
     scale: float = 1.0
+    where: str | None = None
+    cumulative: bool | None = None
+    start: Annotated[str, AfterValidator(_iso_time)] | None = None
+    step_minutes: Annotated[int, Field(ge=1, le=180)] | None = None
+    time_column: str | None = None
+    date_order: DateOrder | None = None
+    decimal: Decimal | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    sheet: str | None = None
+    ignore_offsets: bool = False
+
+
+class WeatherSettings(SeriesSettings):
+    latitude: Annotated[float, Field(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180)] | None = None
+
+
+class PvSettings(WeatherSettings):
+    """With `rated_kw`, the output is modelled from weather."""
+
+    rated_kw: NonNegative | None = None
+    tilt_deg: Annotated[float, Field(ge=0, le=90)] = 30.0
+    azimuth_deg: Annotated[float, Field(ge=0, le=360)] | None = (
+        None  # from north; by default toward the equator
+    )
+    loss_share: Share = 0.14
+    inverter_efficiency: Efficiency = 0.96
+    power_change_per_k: Annotated[float, Field(ge=-0.01, le=0)] = -0.0037
+    albedo: Share = 0.2
+
+
+class WindSettings(SeriesSettings):
+    """With `rated_kw`, the output is modelled from wind speed."""
+
+    rated_kw: NonNegative | None = None
+    hub_height_m: Positive = 30.0
+    measured_height_m: Positive = 10.0
+    shear_exponent: Share = 0.143
+    cut_in_m_s: NonNegative = 3.0
+    rated_m_s: Positive = 11.0
+    cut_out_m_s: Positive = 25.0
+
+    @model_validator(mode="after")
+    def _ordered(self) -> "WindSettings":
+        if not self.cut_in_m_s < self.rated_m_s <= self.cut_out_m_s:
+            raise ValueError("cut_in_m_s, rated_m_s and cut_out_m_s must rise")
+        return self
 
 
 class Tariff(Section):
@@ -64,18 +133,17 @@ class DataSettings(Section):
     file: str | None
     timezone: Zone | None
     stamp: Stamp | None
+    date_order: DateOrder | None
+    decimal: Decimal | None
+    align: Literal["exact", "calendar"]
+    max_gap_hours: NonNegative
     split: Literal["weeks", "validation", "none"]
     tariff: Tariff
     load: SeriesSettings
-    pv: SeriesSettings
-    wind: SeriesSettings
+    pv: PvSettings
+    wind: WindSettings
     price: SeriesSettings
-
-    def series(self, name: str) -> SeriesSettings:
-        """One series' settings, with the defaults for all series filled in."""
-        own: SeriesSettings = getattr(self, name)
-        shared = {key: getattr(own, key) or getattr(self, key) for key in ("file", "timezone", "stamp")}
-        return own.model_copy(update=shared)
+    weather: WeatherSettings
 
     def files(self) -> dict[str, str]:
         """The user's own files, by the series that names them, or by "" for the shared table."""

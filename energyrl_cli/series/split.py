@@ -33,7 +33,7 @@ class Split:
 
 def spans_of(chosen: np.ndarray) -> np.ndarray:
     """The runs of True, as rows of (first, last + 1)."""
-    changes = np.flatnonzero(np.diff(chosen.astype(np.int8), prepend=0, append=0))
+    changes = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
     return changes.reshape(-1, 2).astype(np.int64)
 
 

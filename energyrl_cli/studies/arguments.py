@@ -15,7 +15,9 @@ from energyrl_cli.schema import Section
 S = TypeVar("S", bound=Section)
 
 # Hydra's grammar refuses spaces, brackets and accents, which these values often hold.
-TEXT_KEY = re.compile(r"(.*\.)?(file|column|unit|where|timezone|start|uri)|name|tracking\.experiment")
+TEXT_KEY = re.compile(
+    r"(.*\.)?(file|column|unit|where|timezone|start|time_column|encoding|sheet|uri)|name|tracking\.experiment"
+)
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 FLAGS_WITH_VALUE = {
     "--config-dir": "config_dir",
@@ -126,7 +128,7 @@ class Arguments:
             key, value = key_of(override), unquoted(override.partition("=")[2])
             if key not in known:
                 raise UserError(f"Unknown key {key}. {suggest(key, known) if known else 'None is needed.'}")
-            is_text = known[key].annotation in (str, str | None)
+            is_text = known[key].annotation in (str, str | None) or TEXT_KEY.fullmatch(key)
             try:
                 values[key] = value if is_text else yaml.safe_load(value)
             except yaml.YAMLError:

@@ -26,7 +26,7 @@ from energyrl_cli.studies.settings import RunSettings
 SCORED_ON = {"weeks": "held-out weeks", "validation": "validation weeks", "none": "all of the data"}
 # These are in a run's name already, or say nothing of its result.
 UNNAMED_KEY = re.compile(
-    r"env|agent|data|name|checkpoint_seconds|(hydra|tracking)[./].*|(eval_)?data(\.\w+)?\.(file|column|timezone|stamp)"
+    r"env|agent|data|name|checkpoint_seconds|(hydra|tracking)[./].*|(eval_)?data(\.\w+)?\.(file|column|timezone|stamp|unit|where)"
 )
 
 

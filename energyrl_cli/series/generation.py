@@ -1,0 +1,109 @@
+"""PV and wind power modelled from weather, for users who have no generation data."""
+
+import dataclasses
+
+import numpy as np
+import pandas as pd
+
+from energyrl_cli.series.reading.request import Request
+from energyrl_cli.series.reading.weather import Weather
+from energyrl_cli.series.series import Series
+from energyrl_cli.series.settings import PvSettings, WeatherSettings, WindSettings
+from energyrl_cli.series.wind import hub_speed_m_s, turbine_output_share
+
+# Where the file has none.
+USUAL_WEATHER = {"temp_air": 15.0, "wind_speed": 2.0}
+MAX_SUN_SHIFT_HOURS = 1.5
+
+
+def _modelled(request: Request, source: Series, power_kw: np.ndarray, model: str) -> Series:
+    series = dataclasses.replace(source, values=power_kw * request.settings.scale)
+    return series.described(request.kind, {"model": model, "scale": request.settings.scale}, request.notes)
+
+
+def _check_clock(request: Request, time: pd.DatetimeIndex, longitude: float, energy: np.ndarray) -> None:
+    """Sunshine centres on solar noon, so a wrong zone or longitude shows."""
+    solar_hour = (time.hour + time.minute / 60).to_numpy() + longitude / 15
+    shift_hours = np.angle(np.nansum(energy * np.exp(2j * np.pi * (solar_hour - 12) / 24))) * 12 / np.pi
+    if abs(shift_hours) > 0.45 and time[-1] - time[0] > pd.Timedelta(days=14):
+        text = (
+            f"its sunshine centres {abs(shift_hours):.1f} h {'after' if shift_hours > 0 else 'before'} "
+            "solar noon."
+        )
+        text += f" Check {request.key('timezone')}, {request.key('stamp')} and {request.key('longitude')}."
+        if abs(shift_hours) > MAX_SUN_SHIFT_HOURS:
+            raise request.error(text)
+        request.note(text[0].upper() + text[1:])
+
+
+def pv_from_weather(request: Request, weather: Weather, plant: PvSettings) -> Series:
+    """NREL's PVWatts model, with Hay and Davies's sky and Faiman's cell temperature."""
+    import pvlib
+
+    source = weather.series.get("ghi") or weather.series.get("poa")
+    if source is None or plant.rated_kw is None:
+        raise request.error("it has no global irradiance (ghi or poa), which PV needs.")
+    widths_s = np.diff(source.edges_s)
+    middles_s = source.edges_s[:-1] + widths_s // 2
+    at = {key: series.means(middles_s, 1) for key, series in weather.series.items()}
+    for key, usual in USUAL_WEATHER.items():
+        if key not in at:
+            request.note(f"It has no {key}, so {usual:g} is assumed.")
+        at[key] = np.nan_to_num(at.get(key, np.full(len(middles_s), usual)), nan=usual)
+
+    if "ghi" not in at:
+        plane_w_m2, facing = at["poa"], "on the file's own plane"
+    else:
+        given = (
+            plant
+            if plant.latitude is not None or not isinstance(request.settings, WeatherSettings)
+            else request.settings
+        )
+        latitude = weather.latitude if given.latitude is None else given.latitude
+        longitude = weather.longitude if given.longitude is None else given.longitude
+        if latitude is None or longitude is None:
+            raise request.error(
+                f"it does not say where it is. Set {request.key('latitude')} and {request.key('longitude')}."
+            )
+        if source.is_floating:
+            middles_s = middles_s - round(longitude / 15) * 3600
+            request.note(f"For the sun's position, its clock is taken as UTC{round(longitude / 15):+d}.")
+        time = pd.DatetimeIndex(middles_s.astype("datetime64[s]"), tz="UTC").as_unit("ns")
+        _check_clock(request, time, longitude, at["ghi"] * widths_s)
+        sun = pvlib.solarposition.get_solarposition(time, latitude, longitude)
+        zenith, azimuth, day = (
+            sun["apparent_zenith"].to_numpy(),
+            sun["azimuth"].to_numpy(),
+            time.day_of_year.to_numpy(),
+        )
+        parts = at if {"dni", "dhi"} <= set(at) else pvlib.irradiance.erbs(at["ghi"], zenith, day)
+        facing_deg = (180.0 if latitude >= 0 else 0.0) if plant.azimuth_deg is None else plant.azimuth_deg
+        plane = pvlib.irradiance.get_total_irradiance(
+            *(plant.tilt_deg, facing_deg, zenith, azimuth, parts["dni"], at["ghi"], parts["dhi"]),
+            dni_extra=pvlib.irradiance.get_extra_radiation(day),
+            albedo=plant.albedo,
+            model="haydavies",
+        )
+        passed = pvlib.iam.physical(pvlib.irradiance.aoi(plant.tilt_deg, facing_deg, zenith, azimuth))
+        plane_w_m2 = plane["poa_direct"] * passed + plane["poa_diffuse"]
+        facing = f"tilted {plant.tilt_deg:g}° toward {facing_deg:g}° at {latitude:g}, {longitude:g}"
+    cell_c = pvlib.temperature.faiman(plane_w_m2, at["temp_air"], at["wind_speed"])
+    direct_kw = pvlib.pvsystem.pvwatts_dc(plane_w_m2, cell_c, plant.rated_kw, plant.power_change_per_k)
+    power_kw = np.clip(direct_kw * (1 - plant.loss_share) * plant.inverter_efficiency, 0, plant.rated_kw)
+    return _modelled(request, source, power_kw, f"{plant.rated_kw:g} kW of PV {facing}")
+
+
+def wind_from_weather(request: Request, weather: Weather, turbine: WindSettings) -> Series:
+    source = weather.series.get("wind_speed")
+    if source is None or turbine.rated_kw is None:
+        raise request.error("it has no wind speed, which wind power needs.")
+    speed_m_s = hub_speed_m_s(
+        source.values, turbine.measured_height_m, turbine.hub_height_m, turbine.shear_exponent
+    )
+    share = turbine_output_share(speed_m_s, turbine.cut_in_m_s, turbine.rated_m_s, turbine.cut_out_m_s)
+    return _modelled(
+        request,
+        source,
+        turbine.rated_kw * share,
+        f"a {turbine.rated_kw:g} kW turbine at {turbine.hub_height_m:g} m",
+    )

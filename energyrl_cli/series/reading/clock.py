@@ -1,0 +1,210 @@
+"""From what a file's clock read to UTC, through daylight saving."""
+
+import re
+from dataclasses import dataclass
+from datetime import timedelta, timezone, tzinfo
+
+import numpy as np
+import pandas as pd
+
+from energyrl_cli.series.reading.intervals import usual_step_s
+from energyrl_cli.series.reading.patterns import mentions
+from energyrl_cli.series.reading.request import Request, counted
+from energyrl_cli.series.reading.stamps import Stamps
+from energyrl_cli.series.reading.table import Table
+from energyrl_cli.series.series import standard_offset_s, zone_offsets_s
+from energyrl_cli.series.settings import parse_zone
+
+# Europe changes its clocks at one instant, so the hour that a file skips or repeats gives its zone away.
+EUROPE = {
+    "Europe/London": "wet west bst",
+    "Europe/Berlin": "cet cest mez mesz",
+    "Europe/Helsinki": "eet eest",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    utc_s: np.ndarray  # NaN where the zone has no such time
+    side: str  # which end of its interval a stamp marks: start, middle or end
+    zone: tzinfo | None  # None if the stamps have offsets, or if nothing says
+    offset_s: np.ndarray | None
+    described: str
+
+
+def stated_value(table: Table, names: str) -> str | None:
+    """A fact from above the header, given after its name or in the row below it."""
+    for row, below in zip(table.preamble, [*table.preamble[1:], []], strict=False):
+        for k, cell in enumerate(row):
+            if match := re.fullmatch(rf"#?\s*(?:{names})\b[^:=]*(?:[:=]\s*(.*))?", cell, re.IGNORECASE):
+                found = (text for text in (match[1], *row[k + 1 : k + 2], *below[k : k + 1]) if text)
+                return next((text for text in found if re.search(r"\d|/|^[A-Z]{3,4}$", text)), None)
+    return None
+
+
+def _zone_in(text: str) -> str | None:
+    if match := re.search(r"(?:UTC|GMT)\s*([+-]\d\d?(?::?\d\d)?)|\b[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
+        name = f"UTC{match[1]}" if match[1] else match[0]
+        try:
+            parse_zone(name)
+            return name
+        except ValueError:
+            pass
+    found = next((zone for zone, names in EUROPE.items() if mentions(text, names)), None)
+    return found or ("UTC" if mentions(text, "utc gmt") else None)
+
+
+def _stated_zone(table: Table, stamps: Stamps) -> str | None:
+    if found := _zone_in(" ".join(table.names[k] for k in stamps.columns)):
+        return found
+    if stamps.is_pvgis:
+        return "UTC"
+    stated = stated_value(table, "time ?zone|zeitzone|utc offset") or ""
+    if re.fullmatch(r"[-+]?\d\d?(\.\d+)?", stated):
+        hours, minutes = divmod(round(abs(float(stated)) * 60), 60)
+        stated = f"UTC{'-' if stated[0] == '-' else '+'}{hours}:{minutes:02}"
+    return _zone_in(stated)
+
+
+def _localise(wall_s: np.ndarray, zone: tzinfo) -> np.ndarray:
+    """A repeated time is summer time when first met and winter time after. A skipped one is NaN."""
+    day = wall_s // 86_400
+    first = day.min()
+    day -= first
+    around_s = zone_offsets_s((first + np.arange(-1, day.max() + 3)) * 86_400, zone)
+    before_s, after_s = around_s[:-3], around_s[3:]
+    utc_s = (-before_s.astype(float))[day]
+    utc_s += wall_s
+    near = np.flatnonzero((before_s != after_s)[day])
+    before_s, after_s = before_s[day[near]], after_s[day[near]]
+    early, late = wall_s[near] - before_s, wall_s[near] - after_s
+    is_early, is_late = zone_offsets_s(early, zone) == before_s, zone_offsets_s(late, zone) == after_s
+    is_again = pd.Index(wall_s[near]).duplicated()
+    utc_s[near] = np.where(is_early & ~(is_late & is_again), early, np.where(is_late, late, np.nan))
+    return utc_s
+
+
+def _faults(utc_s: np.ndarray, step_s: int, has_value: np.ndarray) -> int:
+    """Values at skipped times, repeats and gaps."""
+    utc_s = utc_s[has_value]
+    return int(
+        np.isnan(utc_s).sum() + (np.diff(np.sort(utc_s[~np.isnan(utc_s)], kind="stable")) != step_s).sum()
+    )
+
+
+def _in_zone(wall_s: np.ndarray, zone: tzinfo, side: str, step_s: int, has_value: np.ndarray) -> np.ndarray:
+    """An end stamp may be the clock's reading at the end, or its reading at the start plus a step."""
+    if side != "end":
+        return _localise(wall_s, zone)
+    readings = (_localise(wall_s - shift, zone) + shift for shift in (0, step_s))
+    return min(readings, key=lambda utc_s: _faults(utc_s, step_s, has_value))
+
+
+def _snap(wall_s: np.ndarray) -> tuple[np.ndarray, int, bool]:
+    """Stamps within a little of an even grid go onto it. Also says whether all were just short of it."""
+    step_s = usual_step_s(wall_s)
+    grid_s = min(step_s, 900)
+    on_grid_s = wall_s / grid_s
+    np.rint(on_grid_s, out=on_grid_s)
+    on_grid_s *= grid_s
+    if (on_grid_s == wall_s).all():
+        return wall_s.astype(np.int64), step_s, False
+    off_s = wall_s - on_grid_s
+    is_short = step_s >= 300 and bool(
+        np.isin(off_s.round(), (-1, -60)).all() or ((off_s < 0) & (off_s >= -1)).all()
+    )
+    is_near = is_short or np.abs(off_s).max() <= min(0.02 * step_s, 30)
+    return (wall_s - off_s * is_near).round().astype(np.int64), step_s, is_short
+
+
+def _side(request: Request, stamps: Stamps, wall_s: np.ndarray, step_s: int, is_short: bool) -> str:
+    if stamps.side == "start" and request.settings.stamp not in (None, "start"):
+        request.note("The file says where each interval starts, so the stamp setting is not used.")
+        return "start"
+    if side := request.settings.stamp or stamps.side:
+        return side
+    first, last, is_utc = (
+        wall_s.min() % 86_400,
+        wall_s.max() % 86_400,
+        stamps.offset_s is not None and not stamps.offset_s.any(),
+    )
+    reasons = {
+        "they are just short of a whole step": is_short and first != 0,
+        "days end with 24:00": (stamps.time_s == 86_400).any()
+        and not (stamps.time_s == 0).any()
+        and first != 0,
+        "they run from a step after midnight to midnight": (first, last) == (step_s, 0) and not is_utc,
+    }
+    if reason := next((text for text, holds in reasons.items() if holds), None):
+        request.note(
+            f"Stamps are taken to end their intervals, as {reason}. If not, set {request.key('stamp')}=start."
+        )
+        return "end"
+    return "start"
+
+
+def _guess_zone(wall_s: np.ndarray, side: str, step_s: int, has_value: np.ndarray) -> str | None:
+    as_it_stands = _faults(wall_s.astype(float), step_s, has_value)
+    if not as_it_stands:
+        return None
+    readings = {name: _in_zone(wall_s, parse_zone(name), side, step_s, has_value) for name in EUROPE}
+    better = [
+        name
+        for name, utc_s in readings.items()
+        if not np.isnan(utc_s[has_value]).any() and _faults(utc_s, step_s, has_value) < as_it_stands
+    ]
+    return better[0] if len(better) == 1 else None
+
+
+def read_clock(table: Table, stamps: Stamps, has_value: np.ndarray) -> Clock:
+    """The stamps must come oldest first, since order tells the two passes of a repeated hour apart."""
+    request, settings = table.request, table.request.settings
+    wall_s, step_s, is_short = _snap(stamps.wall_s)
+    side = _side(request, stamps, wall_s, step_s, is_short)
+    if stamps.offset_s is not None and not settings.ignore_offsets:
+        offset_s, own = stamps.offset_s.astype(np.int64), settings.timezone
+        described = "the file's own offsets" if offset_s.any() else "UTC, by the file"
+        return Clock(
+            (wall_s - offset_s).astype(float), side, parse_zone(own) if own else None, offset_s, described
+        )
+
+    for source, name in (
+        ("the settings", settings.timezone),
+        ("the file", None if settings.ignore_offsets else _stated_zone(table, stamps)),
+        ("the settings", request.site_zone),
+        (
+            "its clock changes",
+            None if settings.timezone or request.site_zone else _guess_zone(wall_s, side, step_s, has_value),
+        ),
+    ):
+        if name:
+            zone, described = parse_zone(name), f"{name}, by {source}"
+            break
+    else:
+        return Clock(wall_s.astype(float), side, None, None, "not given: times are used as written")
+
+    if stamps.is_typical and zone.utcoffset(None) is None:
+        zone, described = (
+            timezone(timedelta(seconds=standard_offset_s(zone))),
+            f"{described}, in standard time",
+        )
+    if stamps.counts_from_midnight:
+        days, which = np.unique(stamps.day_s.astype(np.int64), return_inverse=True)
+        return Clock(_localise(days, zone)[which] + stamps.time_s, side, zone, None, described)
+    utc_s = _in_zone(wall_s, zone, side, step_s, has_value)
+    if skipped := (np.isnan(utc_s) & has_value).sum():
+        as_ends = _in_zone(wall_s, zone, "end", step_s, has_value)
+        if (
+            not settings.stamp
+            and _faults(as_ends, step_s, has_value) < _faults(utc_s, step_s, has_value) - skipped
+        ):
+            raise request.error(
+                f"its clock changes fit {name} only if stamps end their intervals. "
+                f"Set {request.key('stamp')}=end, or another {request.key('timezone')}."
+            )
+        fixed = timezone(timedelta(seconds=standard_offset_s(zone))).tzname(None)
+        request.note(
+            f"{counted(skipped, 'value')} dropped, in an hour that {name} skips. "
+            f"If the file's clock never changes, set {request.key('timezone')}={fixed}."
+        )
+    return Clock(utc_s, side, zone, None, described)

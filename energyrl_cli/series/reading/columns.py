@@ -1,0 +1,229 @@
+"""Which rows and which column hold the series, and in what unit."""
+
+import re
+
+import numpy as np
+import pyarrow.compute as pc
+
+from energyrl_cli.series.reading import units as u
+from energyrl_cli.series.reading.numbers import MISSING, undress
+from energyrl_cli.series.reading.patterns import looks_like_date, looks_like_number, mentions, plain, words
+from energyrl_cli.series.reading.request import counted, listed
+from energyrl_cli.series.reading.table import Table, share
+
+# Later entries win: "wind generation" is wind, and "import price" a price.
+NAMES = {
+    "load": (
+        "load consumption demand usage use last verbrauch bezug kulutus forbruk "
+        "forbrukning consommation consumo verbruik"
+    ),
+    "pv": "pv solar photovoltaic generation production erzeugung tuotanto produktion produccion opwek",
+    "wind": "wind turbine tuuli vind eolien",
+    "price": "price prices tariff rate preis hinta pris prix precio prijs spot",
+    "draws": "draws draw flow dhw",
+}
+MEASURES = {
+    "load": (u.POWER, u.ENERGY),
+    "pv": (u.POWER, u.ENERGY),
+    "wind": (u.POWER, u.ENERGY),
+    "price": (u.PRICE,),
+    "draws": (u.FLOW, u.VOLUME),
+}
+EXAMPLES = {
+    "price": "EUR/kWh, EUR/MWh or ct/kWh",
+    "draws": "L/h or L",
+    "load": "W, kW, MW, or Wh, kWh, MWh in each interval",
+}
+
+
+def named_column(table: Table, wanted: str, key: str = "column") -> int:
+    """By its whole name, else loosely, so that "FI" or "AC output" is enough where it is unique."""
+    tests = (
+        lambda k, name: name == wanted,
+        lambda k, name: plain(name) == plain(wanted),
+        lambda k, name: plain(re.sub(r"[(\[].*", "", name)) == plain(wanted),
+        lambda k, name: wanted.lstrip("#") == str(k + 1),
+        lambda k, name: bool(words(wanted)) and set(words(wanted)) <= set(words(name)),
+    )
+    for test in tests:
+        found = [k for k, name in enumerate(table.names) if test(k, name)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            shown = ", ".join(f"{k + 1} for '{table.names[k]}'" for k in found[:20])
+            raise table.request.error(
+                f"several columns fit '{wanted}'. Set {table.request.key(key)} to a number: {shown}."
+            )
+    raise table.request.error(
+        f"it has no column '{wanted}'. Set {table.request.key(key)} to one of {listed(table.names)}."
+    )
+
+
+def is_numeric(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.samples[column] if cell.casefold() not in MISSING]
+    return share(cells, looks_like_number) > 0.5 and share(cells, looks_like_date) < 0.5
+
+
+def text_columns(table: Table) -> list[int]:
+    return [
+        k
+        for k, cells in enumerate(table.samples)
+        if cells and not is_numeric(table, k) and share(cells, looks_like_date) < 0.5
+    ]
+
+
+def _varies(table: Table, column: int) -> bool:
+    """A meter's number stays the same, and a row's number counts up."""
+    if len(set(table.samples[column])) == 1:
+        return pc.count_distinct(table.text(column)).as_py() > 2
+    start = table.text(column)[:50].to_pylist()
+    return not (
+        all(map(str.isdecimal, start))
+        and int(start[0]) <= 1
+        and (np.diff(list(map(float, start))) == 1).all()
+    )
+
+
+def kind_named(name: str) -> str | None:
+    unit = u.find_unit(name)
+    fitting = [
+        kind
+        for kind in NAMES
+        if mentions(name, NAMES[kind]) and (unit is None or unit.measures in MEASURES[kind])
+    ]
+    if fitting and not (fitting[-1] == "wind" and mentions(name, "speed direction dir gust")):
+        return fitting[-1]
+    return "price" if unit and unit.measures == u.PRICE else None
+
+
+def value_column(table: Table, taken: list[int]) -> int | None:
+    """None if a table shared by all series has no column for this one."""
+    request, names = table.request, table.names
+    if request.settings.column:
+        return named_column(table, request.settings.column)
+    free = [k for k in range(len(names)) if k not in taken]
+    numeric = [k for k in free if is_numeric(table, k)]
+    found = [
+        k
+        for k in free
+        if kind_named(names[k]) == request.kind and (k in numeric or words(names[k])[0] == request.kind)
+    ]
+    found = [k for k in found if k in numeric] or found
+    if not found and request.is_shared_file and request.kind != "load":
+        return None
+    if not found:
+        unnamed = [k for k in numeric if kind_named(names[k]) is None]
+        units = {k: u.find_unit(names[k], request.kind == "price") for k in unnamed}
+        fitting = [k for k, unit in units.items() if unit is None or unit.measures in MEASURES[request.kind]]
+        found = [k for k in fitting if units[k]] or [k for k in fitting if _varies(table, k)] or fitting
+    if len(found) == 1:
+        return found[0]
+    doubt = (
+        f"several columns could be the {request.kind}"
+        if found
+        else f"no column looks like the {request.kind}"
+    )
+    choices = listed([names[k] for k in found or numeric or free])
+    raise request.error(
+        f"{doubt}." + (f" Set {request.key('column')} to one of {choices}." if choices else "")
+    )
+
+
+def rows_where(table: Table) -> Table:
+    """The rows that hold `where` as a whole cell, else as part of one. "Type=Import" names the column."""
+    request, wanted = table.request, table.request.settings.where
+    if not wanted:
+        return table
+    columns = [k for k in range(len(table.names)) if len(set(table.samples[k])) <= 30]
+    name, _, text = wanted.partition("=")
+    if text and plain(name) in map(plain, table.names):
+        columns, wanted = [named_column(table, name.strip(), "where")], text
+    encoded = [table.text(k).dictionary_encode() for k in columns]
+    distinct = [[plain(cell) for cell in cells.dictionary.to_pylist()] for cells in encoded]
+    for test in (plain(wanted).__eq__, lambda cell: plain(wanted) in cell):
+        matches = [
+            np.array(list(map(test, cells)))[one.indices.to_numpy()]
+            for cells, one in zip(distinct, encoded, strict=True)
+        ]
+        # A column such as "Type" beats one that happens to hold the same text in a few rows.
+        if matches and (chosen := max(matches, key=np.sum)).any():
+            request.note(f"{counted(chosen.sum(), 'row')} of {len(table):,} hold '{wanted}'.")
+            return table.keep(chosen)
+    seen = list(dict.fromkeys(cell for k in text_columns(table) for cell in table.samples[k]))
+    raise request.error(
+        f"no row holds '{wanted}'. Set {request.key('where')} to text such as {listed(seen, 8)}."
+    )
+
+
+def _unit_in_cells(table: Table, measures: tuple[str, ...]) -> u.Unit | None:
+    for column in text_columns(table):
+        if len(set(table.samples[column])) > 10:
+            continue
+        cells = table.text(column).unique().to_pylist()
+        units = {unit: cell for cell in cells if (unit := u.find_unit(cell, u.PRICE in measures))}
+        if any(unit.measures in measures for unit in units):
+            if len(units) > 1:
+                odd = list(units.values())[1]
+                fix = f"Keep the rows of one with {table.request.key('where')}."
+                raise table.error_at(
+                    table.text(column).to_pylist().index(odd), column, f"'{odd}' is a second unit. {fix}"
+                )
+            return next(iter(units))
+    return None
+
+
+def _unit_in_titles(table: Table, column: int, measures: tuple[str, ...]) -> u.Unit | None:
+    """From a legend's line for this column, else from a title or a line about units."""
+    legend = [row for row in table.preamble if plain(row[0]) == plain(table.names[column])]
+    titles = [
+        row
+        for row in table.preamble
+        if sum(map(bool, row)) == 1 or mentions(row[0], "unit units einheit yksikko unite")
+    ]
+    cells = [cell for row in legend or titles for cell in row if not re.search(r"[:=]\s*[\d.,]+$", cell)]
+    found = {
+        unit
+        for cell in cells
+        if (unit := u.find_unit(cell, u.PRICE in measures)) and unit.measures in measures
+    }
+    return found.pop() if len(found) == 1 else None
+
+
+def stated_unit(table: Table, column: int, measures: tuple[str, ...]) -> tuple[u.Unit, str] | None:
+    """The unit that the file gives, and where."""
+    is_price = u.PRICE in measures
+    suffix = next((undress(cell)[1] for cell in table.samples[column] if undress(cell)[1]), "")
+    for place, find in (
+        ("the header", lambda: u.find_unit(table.names[column], is_price)),
+        ("the cells", lambda: u.find_unit(suffix, is_price) or _unit_in_cells(table, measures)),
+        ("the title", lambda: _unit_in_titles(table, column, measures)),
+    ):
+        if unit := find():
+            return unit, place
+    return None
+
+
+def unit_of(table: Table, column: int, values: np.ndarray) -> tuple[u.Unit, str]:
+    request, measures, name = table.request, MEASURES[table.request.kind], table.names[column]
+    fix = f"Set {request.key('unit')} to {EXAMPLES.get(request.kind, EXAMPLES['load'])}."
+    if given := request.settings.unit:
+        unit = u.find_unit(given, u.PRICE in measures)
+        if unit is None or unit.measures not in measures:
+            raise request.error(f"'{given}' is no unit of {request.kind}. {fix}")
+        if (said := u.find_unit(name, u.PRICE in measures)) and said != unit:
+            request.note(f"The header says {said.name}, but {request.key('unit')} says {unit.name}.")
+        return unit, "the settings"
+    stated = stated_unit(table, column, measures)
+    # Our own clean files call it just "price", and no market's prices per MWh or in cents are this small.
+    is_bare = re.fullmatch(r"price\W*(eur|usd|gbp|chf)?\W*", plain(name).replace("_", " "))
+    if stated is None and is_bare and np.nanmedian(np.abs(values)) < 1.5:
+        return u.Unit("per kWh", u.PRICE), "the size of the values"
+    if request.kind == "wind" and (stated is None or stated[0].measures == u.SPEED):
+        fix += f" For a wind speed, set {request.key('rated_kw')} to the turbine's rating."
+    if stated is None:
+        raise request.error(f"it does not say the unit of column '{name}'. {fix}")
+    if stated[0].measures not in measures:
+        raise request.error(
+            f"column '{name}' is in {stated[0].name}, which is no unit of {request.kind}. {fix}"
+        )
+    return stated

@@ -1,0 +1,124 @@
+"""Reading the distinct dates and times of day of a file, which are few beside its rows."""
+
+import calendar
+import functools
+import re
+from typing import NamedTuple
+
+from energyrl_cli.series.reading.patterns import OFFSET_HOURS, TIGHT_RANGE, TIME, TIME_RANGE, month_named
+from energyrl_cli.series.reading.request import Request
+
+Date = tuple[int, int, int]  # the year is 0 where the file gives none
+ORDERS = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
+NUMBER, MONTH_NAME = re.compile(r"[0-9]+"), re.compile(r"[^\W\d_]{3,}")
+
+
+class TimeOfDay(NamedTuple):
+    seconds: float
+    offset_s: float  # NaN where none is given
+    is_range: bool
+
+
+def _real(year: int, month: int, day: int) -> Date | None:
+    is_day = 1 <= month <= 12 and 1 <= day <= (
+        calendar.monthrange(year or 2000, month)[1] if day > 28 and year < 9999 else 28
+    )
+    return (year, month, day) if is_day and (year == 0 or 1900 <= year <= 2200) else None
+
+
+@functools.cache
+def _full_year(text: str) -> int:
+    return int(text) if len(text) != 2 else int(text) + (1900 if int(text) >= 70 else 2000)
+
+
+def _fields(text: str) -> tuple[list[str], str | None]:
+    """A date's three numbers, and their order where the date itself shows it."""
+    numbers = NUMBER.findall(text)
+    if 0 < len(numbers) < 3 and (name := MONTH_NAME.search(text)):
+        day, year = numbers[:2][::-1] if len(numbers[0]) == 4 and numbers[1:] else [*numbers, "0"][:2]
+        return [year, str(month_named(name[0]) or 0), day], "year_first"
+    if len(numbers) == 1 and len(text) == 8 == len(numbers[0]):
+        numbers = [text[:4], text[4:6], text[6:]]
+    if not 2 <= len(numbers) <= 3:
+        return ["0", "0", "0"], "year_first"
+    return [*numbers, "0"], "year_first" if len(numbers[0]) == 4 else None
+
+
+def _date(numbers: list[str], order: str) -> Date | None:
+    year, month, day = ORDERS[order]
+    return _real(_full_year(numbers[year]), int(numbers[month]), int(numbers[day]))
+
+
+def _days_spanned(dates: list[Date | None]) -> int:
+    days = [year * 366 + month * 31 + day for year, month, day in filter(None, dates)]
+    return max(days, default=0) - min(days, default=0)
+
+
+def _order(request: Request, dates: dict[str, list[str]]) -> str:
+    """The one order in which the dates that do not show theirs can be read."""
+    texts = list(dates)
+    texts = texts[:: len(texts) // 200 + 1] + texts[:31]
+    readings = {order: [_date(dates[text], order) for text in texts] for order in ORDERS}
+    most = max(sum(map(bool, found)) for found in readings.values())
+    readings = {order: found for order, found in readings.items() if sum(map(bool, found)) == most}
+    if "day_first" in readings and all("." in text for text in texts):
+        readings.pop("month_first", None)  # no country writes that with dots
+    # With two-digit years, the wrong end for the year spreads the days over decades.
+    tightest = min(map(_days_spanned, readings.values()))
+    readings = {
+        order: found for order, found in readings.items() if _days_spanned(found) <= max(tightest, 1) * 40
+    }
+    if len({tuple(found) for found in readings.values()}) > 1:
+        example = next(
+            text for text, *found in zip(texts, *readings.values(), strict=True) if len(set(found)) > 1
+        )
+        raise request.error(
+            f"the date {example} can be read in more than one order, and no other date settles it. "
+            f"Set {request.key('date_order')} to {' or '.join(readings)}."
+        )
+    return next(iter(readings))
+
+
+def read_dates(request: Request, texts: list[str]) -> list[Date | None]:
+    fields = list(map(_fields, texts))
+    unsure = {text: numbers for text, (numbers, order) in zip(texts, fields, strict=True) if order is None}
+    usual = request.settings.date_order or (_order(request, unsure) if unsure else "year_first")
+    return [_date(numbers, order or usual) for numbers, order in fields]
+
+
+def _without_range_end(text: str, is_alone: bool) -> str | None:
+    if spaced := TIME_RANGE.fullmatch(text):
+        return spaced[1]
+    # Beside a date, 10:00-11:00 could also be a time with an offset; `read_times` decides that.
+    tight = TIGHT_RANGE.fullmatch(text)
+    return tight[1] if tight and is_alone else None
+
+
+def _time(text: str, has_tight_ranges: bool) -> TimeOfDay | None:
+    start = _without_range_end(text, has_tight_ranges)
+    match = TIME.fullmatch(start or text or "0")
+    if match is None:
+        return None
+    hour, minute, second = int(match[1]), int(match[2] or 0), float((match[3] or "0").replace(",", "."))
+    if match[4]:
+        if not 0 <= hour <= 12:
+            return None
+        hour = hour % 12 + 12 * (match[4].lower() == "p")
+    seconds, offset_s = hour * 3600 + minute * 60 + second, float("nan")
+    if match[5]:
+        offset_s = (int(match[6]) * 3600 + int(match[7] or 0) * 60) * (1 if match[5] == "+" else -1)
+    elif match[8]:
+        if match[8].lower() not in OFFSET_HOURS:
+            return None
+        offset_s = OFFSET_HOURS[match[8].lower()] * 3600
+    is_real = minute < 60 and second < 61 and seconds <= 86_400 and not abs(offset_s) > 14 * 3600
+    return TimeOfDay(seconds, offset_s, start is not None) if is_real else None
+
+
+def read_times(texts: list[str]) -> list[TimeOfDay | None]:
+    texts = [
+        re.sub(r"\s+", " ", text).lstrip("T ,_:@-").removeprefix("klo ").removeprefix("at ") for text in texts
+    ]
+    # An offset takes two values in a year at most. The end of a range takes many.
+    has_tight_ranges = len({match[2] for text in texts if (match := TIGHT_RANGE.fullmatch(text))}) > 2
+    return [_time(text, has_tight_ranges) for text in texts]

@@ -1,0 +1,83 @@
+"""Running meter totals."""
+
+import numpy as np
+
+from energyrl_cli.series.reading.request import Request, counted
+
+# A total that falls, and is back within this many readings, was misread and not reset.
+DIP_READINGS = 24
+
+
+def is_running_total(request: Request, values: np.ndarray, is_amount: bool) -> bool:
+    if request.settings.cumulative is not None:
+        if request.settings.cumulative and not is_amount:
+            raise request.error(f"a running total needs a unit such as kWh. Set {request.key('unit')}.")
+        return request.settings.cumulative
+    known = values[~np.isnan(values)]
+    rises, falls = (known[1:] > known[:-1]).sum(), np.flatnonzero(known[1:] < known[:-1])
+    if request.kind == "price" or rises < max(20, 5 * len(falls)):
+        return False
+    if (known[falls + 1] > 0.25 * known[falls]).sum() > 0.02 * rises + 1:  # falls that are no resets
+        return False
+    if not is_amount or len(falls) > 0.01 * rises:
+        unit = "" if is_amount else f" with an energy {request.key('unit')}"
+        raise request.error(
+            "its values hardly ever fall, so they may be a running meter total. "
+            f"Set {request.key('cumulative')}=true{unit}, or =false."
+        )
+    request.note(
+        "The values only rise, so they are read as a running total. If not, "
+        f"set {request.key('cumulative')}=false."
+    )
+    return True
+
+
+def _without_dips(totals: np.ndarray, large_rise: float) -> np.ndarray:
+    keep = np.full(len(totals), True)
+    for before in np.flatnonzero(np.diff(totals) < 0):
+        if not keep[before]:
+            continue
+        following = totals[before + 1 : before + 1 + DIP_READINGS]
+        back = int((following >= totals[before]).argmax())
+        is_slight = totals[before] - following[0] < min(large_rise, 0.1 * totals[before])
+        if back and (is_slight or following[back] - following[back - 1] > 3 * large_rise):
+            keep[before + 1 : before + 1 + back] = False
+        elif (
+            before
+            and following[0] >= totals[before - 1]
+            and totals[before] - totals[before - 1] > 10 * large_rise
+        ):
+            keep[before] = False  # a spike
+    return keep
+
+
+def meter_intervals(
+    request: Request, times_s: np.ndarray, totals: np.ndarray, step_s: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Edges, and the amount between each reading and the next."""
+    times_s, totals = times_s[~np.isnan(totals)], totals[~np.isnan(totals)]
+    if len(totals) < 2:
+        raise request.error("a running total needs at least two readings.")
+    rises = np.diff(totals)
+    large_rise = np.quantile(rises[rises > 0], 0.9) if (rises > 0).any() else 0.0
+    keep = _without_dips(totals, large_rise)
+    if not keep.all():
+        request.note(
+            f"{counted((~keep).sum(), 'reading')} dropped, after which the total came back to its course."
+        )
+    times_s, totals = times_s[keep], totals[keep]
+    amounts, distances_s = np.diff(totals), np.diff(times_s)
+    if (is_reset := amounts < 0).any():
+        # From zero, the new reading is what was used since. After a change of meter, that is unknown.
+        amounts[is_reset] = np.where(totals[1:][is_reset] <= 3 * large_rise, totals[1:][is_reset], np.nan)
+        request.note(f"The total was reset {counted(is_reset.sum(), 'time')}.")
+    # A logger may keep silent while the meter hardly moves. Otherwise a long silence hides the load's shape.
+    is_long = (distances_s > max(request.max_gap_hours * 3600 + step_s, 2 * step_s)) & (amounts > large_rise)
+    if is_long.any():
+        request.note(
+            f"The total rose by {amounts[is_long].sum():,.6g} within long gaps, which is not counted."
+        )
+        amounts[is_long] = np.nan
+    if spread := ((distances_s > 1.5 * step_s) & ~np.isnan(amounts)).sum():
+        request.note(f"In {counted(spread, 'span')} without readings, the rise is spread evenly.")
+    return times_s, amounts

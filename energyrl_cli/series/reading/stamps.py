@@ -1,0 +1,275 @@
+"""Which columns tell the time, and what the file's clock read at each row."""
+
+import dataclasses
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from energyrl_cli.series.reading import patterns as p
+from energyrl_cli.series.reading.columns import named_column
+from energyrl_cli.series.reading.dates import read_dates, read_times
+from energyrl_cli.series.reading.table import Table, share
+from energyrl_cli.series.series import TYPICAL_YEAR
+
+EXCEL_DAYS_BEFORE_1970 = 25_569
+PERIODS_A_DAY = (24, 48, 96, 288)
+Distinct = tuple[list[str], np.ndarray]  # a column's different texts, and which each row has
+
+
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    columns: list[int]
+    day_s: np.ndarray  # the date's midnight, as if in UTC; NaN in a row that has no readable time
+    time_s: np.ndarray
+    offset_s: np.ndarray | None = None
+    is_pvgis: bool = False  # only PVGIS writes 20230101:0011, which is UTC and a sample within its hour
+    side: str | None = None  # start or end, where the file says
+    is_typical: bool = False
+    counts_from_midnight: bool = False  # numbered periods, of which a day may have more or fewer
+
+    @cached_property
+    def wall_s(self) -> np.ndarray:
+        return self.day_s + self.time_s
+
+    def keep(self, chosen: np.ndarray | slice) -> "Stamps":
+        offset_s = None if self.offset_s is None else self.offset_s[chosen]
+        return dataclasses.replace(
+            self, day_s=self.day_s[chosen], time_s=self.time_s[chosen], offset_s=offset_s
+        )
+
+
+def _distinct(cells: pa.Array) -> Distinct:
+    encoded = cells.view(pa.binary()).dictionary_encode()
+    return [
+        text.decode(errors="replace") for text in encoded.dictionary.to_pylist()
+    ], encoded.indices.to_numpy()
+
+
+def _lenient_numbers(table: Table, column: int) -> np.ndarray:
+    cells = pc.replace_substring(table.text(column), ",", ".")
+    cells = pc.if_else(pc.match_substring_regex(cells, r"^\d+\.?\d*$"), cells, None)
+    return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
+
+
+def _cut(table: Table, column: int) -> tuple[Distinct, Distinct]:
+    """Each cell's date, and the rest of it."""
+    cells = table.text(column)
+    example = next(re.match(p.STAMP, cell) for cell in table.samples[column] if p.looks_like_date(cell))
+    assert example is not None
+    if again := re.search(r"(\s*[-\u2013/]\s*|\s+to\s+)(?=\d{1,4}[-./]\d\d?[-./]\d)", example["after"]):
+        # Keep a sign of the range, and drop its end, which would make every row distinct.
+        range_end = rf"(\d.*:\d\d.*?){re.escape(again[1])}\d{{1,4}}[-./]\d\d?[-./]\d.*"
+        cells = pc.replace_substring_regex(cells, range_end, r"\1 - 0")
+    if example.start("date") == 0 and re.fullmatch(r"[-./0-9]+", example["date"]):
+        # Cutting at a fixed place is ten times as fast as the pattern, and right if every date comes out
+        # whole.
+        size, raw = example.end("date"), cells.view(pa.binary())
+        (dates, which), rest = (
+            _distinct(pc.binary_slice(raw, 0, size)),
+            _distinct(pc.binary_slice(raw, size, 1000)),
+        )
+        shape = re.compile(re.sub(r"\d", r"\\d", re.escape(example["date"])))
+        is_whole = all(shape.fullmatch(text) or not re.search(r"\d", text) for text in dates)
+        if is_whole and (example["date"].isdigit() or not any(text[:1].isdigit() for text in rest[0])):
+            return (dates, which), rest
+    before, date, after = (part.fill_null("") for part in pc.extract_regex(cells, p.STAMP).flatten())
+    return _distinct(date), _distinct(pc.binary_join_element_wise(before, after, ""))
+
+
+def _days(table: Table, dates: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Each midnight from rows of (year, month, day), and whether they make a typical year."""
+    year, month, day = np.nan_to_num(dates).astype(np.int64).T
+    is_known = ~np.isnan(dates).any(axis=1) & (month >= 1) & (month <= 12) & (year <= 2200)
+    months = np.unique((year * 12 + month - 1)[is_known])
+    # Each month comes from a year of its own. A last row of midnight may spill into one more.
+    is_typical = bool(len(months)) and (
+        months[0] < 12 or (len(set(months // 12)) > 2 and len(months) - len(set(months % 12)) <= 1)
+    )
+    if is_typical:
+        year = np.full_like(year, TYPICAL_YEAR)
+    first = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = first.astype("datetime64[D]") + (day - 1)
+    day_s = np.where(
+        is_known & (days.astype("datetime64[M]") == first), days.astype(np.int64) * 86_400.0, np.nan
+    )
+    if is_typical and (is_leap_day := (month == 2) & (day == 29)).any():
+        table.request.note("29 February is left out of the typical year.")
+        day_s[is_leap_day] = np.inf
+    return day_s, bool(is_typical)
+
+
+def _with_times(stamps: Stamps, cells: Distinct) -> Stamps:
+    texts, which = cells
+    time_s, offset_s, is_range = np.array(
+        [time or (np.nan, np.nan, False) for time in read_times(texts)], dtype=float
+    ).T
+    offsets = offset_s[which] if np.isfinite(offset_s).any() else None
+    return dataclasses.replace(
+        stamps, time_s=time_s[which], offset_s=offsets, side="start" if is_range.any() else None
+    )
+
+
+def _with_numbered_times(table: Table, stamps: Stamps, column: int, minutes: int | None) -> Stamps:
+    """The time of day as an hour, a period's number, HHMM or Excel's fraction of a day."""
+    number = _lenient_numbers(table, column)
+    lowest, highest = (
+        pick(number[np.isfinite(stamps.day_s)], initial=start)
+        for pick, start in ((np.fmin.reduce, np.inf), (np.fmax.reduce, 0))
+    )
+    if minutes is not None:
+        time_s = number * 3600 + _lenient_numbers(table, minutes) * 60
+    elif highest <= 1:
+        time_s = number * 86_400
+    elif highest > 1000:
+        time_s = number // 100 * 3600 + number % 100 * 60
+    else:
+        periods = next((count for count in PERIODS_A_DAY if highest <= count * 25 / 24), PERIODS_A_DAY[-1])
+        step_s = 86_400 / periods
+        if lowest >= 1 and highest >= periods:
+            return dataclasses.replace(
+                stamps, time_s=(number - 1) * step_s, side="start", counts_from_midnight=highest > periods
+            )
+        time_s = number * step_s
+    return dataclasses.replace(stamps, time_s=np.where(time_s <= 90_000, time_s, np.nan))
+
+
+def _part_columns(table: Table) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for column, name in enumerate(table.names):
+        words = p.words(name)
+        for part, vocabulary in p.PART_WORDS.items():
+            is_named = p.mentions(name, vocabulary) and (
+                len(words) == 1 or (part == "hour" and len(words) <= 3 and "kwh" not in words)
+            )
+            if (
+                is_named
+                and share(table.samples[column], lambda cell: re.fullmatch(r"\d+([.,]\d+)?", cell)) > 0.8
+            ):
+                found.setdefault(part, column)
+    return found
+
+
+def _prefer_start(table: Table, columns: list[int]) -> int:
+    """Of several, a column that varies, and the interval's start before its end."""
+    return min(
+        columns, key=lambda k: (len(set(table.samples[k])) == 1, p.mentions(table.names[k], p.END_WORDS))
+    )
+
+
+def _add_time_of_day(table: Table, stamps: Stamps) -> Stamps:
+    """For dates that came without a time."""
+    others, parts = [k for k in range(len(table.names)) if k not in stamps.columns], _part_columns(table)
+    is_clock = r"\d\d?(:\d\d.*|\s*[-\u2013]\s*\d\d?|\s*[AaPp][Mm])|(1899|1900|1970)-\d\d-\d\d \d.*"
+    named = [k for k in others if p.mentions(table.names[k], p.TIME_WORDS + " klo")]
+    clocks = [k for k in others if share(table.samples[k], lambda cell: re.fullmatch(is_clock, cell)) > 0.5]
+    clocks = clocks or [
+        k
+        for k in named
+        if share(table.samples[k], lambda c: re.fullmatch(r"\d\d?\.(00|15|30|45)(\.00)?", c)) > 0.8
+    ]
+    if clocks:
+        column = _prefer_start(table, clocks)
+        cells = pc.replace_substring_regex(table.text(column), r"^\d{4}-\d\d-\d\d ", "")
+        stamps = _with_times(stamps, _distinct(pc.if_else(pc.equal(cells, ""), "?", cells)))
+        return dataclasses.replace(stamps, columns=[*stamps.columns, column])
+    numbered = (
+        [parts["hour"]]
+        if "hour" in parts
+        else [k for k in named if share(table.samples[k], p.looks_like_number) > 0.8]
+    )
+    if not numbered:
+        return stamps
+    stamps = _with_numbered_times(table, stamps, numbered[0], parts.get("minute"))
+    return dataclasses.replace(
+        stamps, columns=[*stamps.columns, numbered[0], *([parts["minute"]] if "minute" in parts else [])]
+    )
+
+
+def _from_plain_iso(table: Table, column: int) -> Stamps | None:
+    """The commonest way of all, which Arrow reads several times as fast."""
+    try:
+        wall_s = pc.cast(table.text(column), pa.timestamp("s")).cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    day = wall_s // 86_400
+    days = day[np.flatnonzero(np.diff(day, prepend=day[0] - 1))].astype("datetime64[D]")
+    months = np.unique(days.astype("datetime64[M]").astype(int))
+    time_s = (wall_s - day * 86_400).astype(float)
+    # Dates alone, a typical year and a slip of the pen all need the general way.
+    is_plain = time_s.any() and months[-1] - months[0] < len(months) + 11
+    return Stamps([column], day * 86_400.0, time_s) if is_plain else None
+
+
+def _from_text(table: Table, column: int) -> Stamps:
+    is_iso = all(re.fullmatch(r"\d{4}-\d\d-\d\d[ T][\d:]+", cell) for cell in table.samples[column])
+    if is_iso and (plain := _from_plain_iso(table, column)):
+        return plain
+    (texts, which), rest = _cut(table, column)
+    day_s, is_typical = _days(
+        table, np.array([date or (np.nan,) * 3 for date in read_dates(table.request, texts)], dtype=float)
+    )
+    is_pvgis = any(re.fullmatch(r"\d{8}:\d{4}", cell) for cell in table.samples[column][:3])
+    dated = Stamps([column], day_s[which], np.zeros(len(table)), is_pvgis=is_pvgis, is_typical=is_typical)
+    stamps = _with_times(dated, rest)
+    if ((stamps.time_s > 0) & np.isfinite(stamps.day_s)).any():
+        return stamps
+    stamps = _add_time_of_day(table, stamps)
+    # A date that is given only on its day's first row holds for the rows below.
+    is_blank = pc.equal(table.text(column), "").to_numpy(zero_copy_only=False) & (len(stamps.columns) > 1)
+    return dataclasses.replace(
+        stamps, day_s=stamps.day_s[np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(table))))]
+    )
+
+
+def _from_parts(table: Table, parts: dict[str, int]) -> Stamps:
+    year = _lenient_numbers(table, parts["year"]) if "year" in parts else np.zeros(len(table))
+    year = np.where((year > 0) & (year < 100), year + np.where(year >= 70, 1900, 2000), year)
+    day_s, is_typical = _days(
+        table, np.column_stack([year, *(_lenient_numbers(table, parts[name]) for name in ("month", "day"))])
+    )
+    columns = [parts[name] for name in ("year", "month", "day") if name in parts]
+    return _add_time_of_day(table, Stamps(columns, day_s, np.zeros(len(table)), is_typical=is_typical))
+
+
+def _from_count(table: Table, column: int) -> Stamps | None:
+    """Excel's days since 1900, or Unix seconds or milliseconds."""
+    number = _lenient_numbers(table, column)
+    middle = np.median(number[np.isfinite(number)]) if np.isfinite(number).any() else 0
+    zeros = np.zeros(len(table))
+    if 29_000 < middle < 73_000:
+        stamps = Stamps([column], (number - EXCEL_DAYS_BEFORE_1970) * 86_400, zeros)
+        return stamps if np.nansum(number % 1) else _add_time_of_day(table, stamps)
+    per_second = next((scale for scale in (1, 1e3) if 3e8 < middle / scale < 4e9), None)
+    return None if per_second is None else Stamps([column], number / per_second, zeros, zeros)
+
+
+def _find(table: Table) -> Stamps | None:
+    request, columns = table.request, list(range(len(table.names)))
+    if request.settings.time_column:
+        columns = [named_column(table, request.settings.time_column, "time_column")]
+    if dated := [k for k in columns if share(table.samples[k], p.looks_like_date) > 0.6]:
+        return _from_text(table, _prefer_start(table, dated))
+    if {"month", "day"} <= set(parts := _part_columns(table)):
+        return _from_parts(table, parts)
+    counts = (
+        _from_count(table, k)
+        for k in columns
+        if request.settings.time_column or p.mentions(table.names[k], f"{p.TIME_WORDS} {p.START_WORDS}")
+    )
+    return next(filter(None, counts), None)
+
+
+def read_stamps(table: Table) -> Stamps | None:
+    """None if the table has no times."""
+    stamps = _find(table)
+    if stamps is None or stamps.side:
+        return stamps
+    name = table.names[stamps.columns[-1]]
+    sides = [
+        side for side, words in (("start", p.START_WORDS), ("end", p.END_WORDS)) if p.mentions(name, words)
+    ]
+    return dataclasses.replace(stamps, side=sides[0] if sides else None)

@@ -1,0 +1,189 @@
+"""Reading a weather file: EPW and TMY3 through pvlib, and any other table by its column names."""
+
+import io
+import re
+from dataclasses import dataclass
+from datetime import timedelta, timezone
+
+import numpy as np
+
+from energyrl_cli.series.reading import units as u
+from energyrl_cli.series.reading.clock import stated_value
+from energyrl_cli.series.reading.columns import is_numeric, named_column, rows_where, stated_unit
+from energyrl_cli.series.reading.gaps import mend_gaps
+from energyrl_cli.series.reading.grid import as_utf8, read_bytes
+from energyrl_cli.series.reading.numbers import read_numbers
+from energyrl_cli.series.reading.patterns import plain
+from energyrl_cli.series.reading.read import open_table
+from energyrl_cli.series.reading.request import Request, listed
+from energyrl_cli.series.reading.rows import Timeline, counted_rows, timed_rows
+from energyrl_cli.series.reading.stamps import read_stamps
+from energyrl_cli.series.reading.table import Table
+from energyrl_cli.series.series import TYPICAL_YEAR, Series
+
+
+@dataclass(frozen=True)
+class Quantity:
+    unit: u.Unit
+    possible: tuple[float, float]
+    names: tuple[str, ...]  # patterns for a whole name without its unit, the surest first
+
+
+SUN = u.Unit("W/m2", u.IRRADIANCE), (-50.0, 1600.0)
+QUANTITIES = {
+    "ghi": Quantity(
+        *SUN,
+        (
+            r"ghi|g\(h\)|allsky sfc sw dwn",
+            r"global (horizontal|irradiance|radiation).*|globalstrahlung|"
+            r"shortwave radiation|solar (ir)?radia.*",
+        ),
+    ),
+    "dni": Quantity(*SUN, (r"dni|gb\(n\)", r"direct normal.*|beam irradiance")),
+    "dhi": Quantity(*SUN, (r"dhi|gd\(h\)|difh", r"diffuse (horizontal|irradiance|radiation).*")),
+    "poa": Quantity(*SUN, (r"poa( global)?|g\(i\)|gti", r"plane of array.*|global tilted.*")),
+    "temp_air": Quantity(
+        u.Unit("°C", u.TEMPERATURE),
+        (-70.0, 65.0),
+        (r"temp air|t2m|temp|temperatur[ea]?( 2m)?", r"(ambient|air|dry.?bulb|outdoor) ?(temp.*)?|tamb"),
+    ),
+    "wind_speed": Quantity(
+        u.Unit("m/s", u.SPEED),
+        (0.0, 75.0),
+        (r"wind ?speed( 10m)?|ws(10m)?|wspd|vel", r"wind|wind ?speed.*|windgeschwindigkeit"),
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Weather:
+    series: dict[str, Series]  # by the names of QUANTITIES
+    latitude: float | None
+    longitude: float | None
+
+
+def _standard_file(request: Request, text: str, is_epw: bool) -> Weather:
+    from pvlib import iotools
+
+    name = "EPW" if is_epw else "TMY3"
+    try:
+        frame, about = (iotools.read_epw if is_epw else iotools.read_tmy3)(io.StringIO(text))
+        # Both formats number a day's hours from 1 to 24.
+        clock = frame.index if is_epw else frame.index - timedelta(hours=1)
+        days = np.array(
+            [
+                f"{TYPICAL_YEAR}-{m:02}-{min(d, 28) if m == 2 else d:02}"
+                for m, d in zip(clock.month, clock.day, strict=True)
+            ],
+            dtype="datetime64[s]",
+        )
+        offset_s = round(float(about["TZ"]) * 3600)
+        starts_s, first = np.unique(
+            days.astype(np.int64) + clock.hour.to_numpy() * 3600 - offset_s, return_index=True
+        )
+        columns = {key: frame[key].to_numpy(dtype=float)[first] for key in QUANTITIES if key in frame}
+    except (ValueError, LookupError, TypeError, AttributeError) as error:
+        raise request.error(f"it starts like {name} but cannot be read as that: {str(error)[:100]}") from None
+    if len(starts_s) < max(len(frame) - 24, 2) or (np.diff(starts_s) != 3600).any():
+        raise request.error(f"its rows are not one for each hour, as {name} needs.")
+    zone, found = timezone(timedelta(seconds=offset_s)), {}
+    for key, values in columns.items():
+        low, high = QUANTITIES[key].possible  # both formats mark a missing value with an impossible one
+        values = np.where((values >= low) & (values <= high), values, np.nan)
+        if not np.isnan(values).all():
+            edges_s, values, gaps = mend_gaps(request, np.r_[starts_s, starts_s[-1] + 3600], values)
+            facts = {
+                "source": str(request.path),
+                "column": key,
+                "rows": len(first),
+                "unit": f"{QUANTITIES[key].unit.name}, by {name}",
+            }
+            facts |= {"zone": f"{zone}, by the file", "stamp": "end", **gaps}
+            found[key] = Series(edges_s, values, 3600, {}, zone, None, True).described(
+                key, facts, request.notes
+            )
+    return Weather(found, about["latitude"], about["longitude"])
+
+
+def _find_columns(table: Table, taken: list[int]) -> dict[str, int]:
+    request, found = table.request, {}
+    names = {
+        k: plain(re.sub(r"\s*(\[.*\]|(?<=\s)\(.*\)|\(\S{3,}\))$|_(w_m2|m_s|c)$", "", name).replace("_", " "))
+        for k, name in enumerate(table.names)
+    }
+    free = (
+        [named_column(table, request.settings.column)]
+        if request.settings.column
+        else [k for k in names if k not in taken and is_numeric(table, k)]
+    )
+    for key, quantity in QUANTITIES.items():
+        matches = (k for pattern in quantity.names for k in free if re.fullmatch(pattern, names[k]))
+        if (column := next(matches, None)) is not None:
+            found[key] = column
+    if not found and len(free) == 1 and (unit := u.find_unit(request.settings.unit or table.names[free[0]])):
+        by_measure = {
+            u.IRRADIANCE: "ghi",
+            u.IRRADIATION: "ghi",
+            u.SPEED: "wind_speed",
+            u.TEMPERATURE: "temp_air",
+        }
+        found = {by_measure[unit.measures]: free[0]} if unit.measures in by_measure else {}
+    if not found:
+        raise request.error(
+            f"none of {listed([table.names[k] for k in free])} is a known weather column. "
+            f"Name the columns {', '.join(QUANTITIES)}, or set {request.key('column')} "
+            f"and {request.key('unit')}."
+        )
+    return found
+
+
+def _unit(table: Table, column: int, key: str, is_alone: bool) -> tuple[u.Unit, str]:
+    usual, given = QUANTITIES[key].unit, table.request.settings.unit
+    measures = (u.IRRADIANCE, u.IRRADIATION) if usual.measures == u.IRRADIANCE else (usual.measures,)
+    unit = u.find_unit(given) if given else None
+    if unit and unit.measures in measures:
+        return unit, "the settings"
+    if given and (unit is None or is_alone):
+        raise table.request.error(
+            f"'{given}' is no unit of {key}. Set {table.request.key('unit')} to one like {usual.name}."
+        )
+    stated = stated_unit(table, column, measures)
+    return stated if stated and stated[0].measures in measures else (usual, "assumption")
+
+
+def _degrees(table: Table, names: str) -> float | None:
+    match = re.fullmatch(r"([-+]?\d+(?:[.,]\d+)?)\s*°?\s*([NSEW]?)", stated_value(table, names) or "")
+    return (
+        None if match is None else float(match[1].replace(",", ".")) * (-1 if match[2] in ("S", "W") else 1)
+    )
+
+
+def read_weather(request: Request) -> Weather:
+    content = read_bytes(request)
+    is_epw = content.lstrip(b"\xef\xbb\xbf").startswith(b"LOCATION,")
+    if is_epw or re.match(rb"[^\n]*\nDate \(MM/DD/YYYY\),Time \(HH:MM\)", content):
+        return _standard_file(request, as_utf8(request, content).decode(), is_epw)
+
+    table = rows_where(open_table(request, content))
+    stamps = read_stamps(table)
+    columns = _find_columns(table, stamps.columns if stamps else [])
+    first = next(iter(columns.values()))
+    table, stamps = timed_rows(table, stamps, first) if stamps else counted_rows(table, first)
+    numbers = {key: read_numbers(table, column) for key, column in columns.items()}
+    timeline, found = Timeline.of(table, stamps, ~np.isnan(next(iter(numbers.values())))), {}
+    for key, column in columns.items():
+        unit, place = _unit(table, column, key, len(columns) == 1)
+        series = timeline.series(column, *timeline.distinct(column, numbers[key]), unit)
+        low, high = QUANTITIES[key].possible
+        if np.nanmin(series.values) < low or np.nanmax(series.values) > high:
+            index = int(
+                np.nanargmin(numbers[key]) if np.nanmin(series.values) < low else np.nanargmax(numbers[key])
+            )
+            problem = f"{numbers[key][index]:g} {unit.name} is not a possible {key}"
+            raise table.error_at(
+                index, column, f"{problem}. Empty the cell, or put the right unit in the header."
+            )
+        found[key] = series.described(
+            key, {"source": str(request.path), "unit": f"{unit.name}, by {place}"}, request.notes
+        )
+    return Weather(found, _degrees(table, "latitude?|lat"), _degrees(table, "longitude?|lon|long"))

@@ -1,0 +1,107 @@
+"""Which series comes from where: the user's files, their weather, or a built-in sample."""
+
+import dataclasses
+from importlib import resources
+from pathlib import Path
+
+from energyrl_cli.errors import UserError, suggest
+from energyrl_cli.series.generation import pv_from_weather, wind_from_weather
+from energyrl_cli.series.reading.read import open_table, read_series
+from energyrl_cli.series.reading.request import Request
+from energyrl_cli.series.reading.table import Table
+from energyrl_cli.series.reading.weather import read_weather
+from energyrl_cli.series.series import Series
+from energyrl_cli.series.settings import SAMPLE, DataSettings, PvSettings, SeriesSettings, WindSettings
+
+
+def from_weather(request: Request, plant: SeriesSettings) -> Series:
+    """`request` says how to read the weather, and `plant` what stands in it."""
+    weather = read_weather(dataclasses.replace(request, kind="weather"))
+    request = dataclasses.replace(
+        request, settings=request.settings.model_copy(update={"scale": plant.scale})
+    )
+    if isinstance(plant, PvSettings):
+        return pv_from_weather(request, weather, plant)
+    assert isinstance(plant, WindSettings)
+    return wind_from_weather(request, weather, plant)
+
+
+class _Sources:
+    def __init__(self, data: DataSettings) -> None:
+        self.data = data
+        self._tables: dict[tuple[object, ...], tuple[Table, list[str]]] = {}
+
+    def _request(self, kind: str, section: str, file: str) -> Request:
+        data, own = self.data, getattr(self.data, section)
+        shared = {key: getattr(own, key) or getattr(data, key) for key in ("stamp", "date_order", "decimal")}
+        settings = own.model_copy(update=shared)
+        return Request(
+            kind,
+            settings,
+            Path(file),
+            f"data.{section}.",
+            data.timezone,
+            data.max_gap_hours,
+            own.file is None,
+        )
+
+    def _read(self, request: Request) -> Series | None:
+        """Series that share a file share the work of opening it."""
+        settings = request.settings
+        spelling = [text for text in (settings.column, settings.where) if text and not text.isascii()]
+        key = (request.path, settings.sheet, settings.encoding, *spelling)
+        if key not in self._tables:
+            self._tables[key] = open_table(request), list(request.notes)
+        table, notes = self._tables[key]
+        return read_series(dataclasses.replace(request, notes=list(notes)), table)
+
+    def sample(self, kind: str, name: str) -> Series:
+        files = resources.files("energyrl_cli.data").iterdir()
+        known = {
+            file.name[len("synthetic_") : -len(".csv")]: file for file in files if file.name.endswith(".csv")
+        }
+        if name not in known:
+            raise UserError(f"There is no sample '{name}'. {suggest(name, sorted(known))}")
+        settings = SeriesSettings(scale=getattr(self.data, kind).scale)
+        series = self._read(Request(kind, settings, Path(str(known[name])), is_shared_file=True))
+        if series is None:
+            raise UserError(f"The sample '{name}' has no {kind}.")
+        return dataclasses.replace(series, about=series.about | {"source": f"synthetic sample {name}"})
+
+    def own(self, kind: str) -> Series | None:
+        data, settings = self.data, getattr(self.data, kind)
+        if settings.file and settings.file.startswith(SAMPLE):
+            return self.sample(kind, settings.file.removeprefix(SAMPLE))
+        if getattr(settings, "rated_kw", None) is not None:
+            section = "weather" if data.weather.file and not settings.file else kind
+            if not (file := getattr(data, section).file or data.file):
+                raise UserError(
+                    f"data.{kind}.rated_kw needs weather. Set data.weather.file, "
+                    f"or scale a sample with data.{kind}.scale."
+                )
+            return from_weather(self._request(kind, section, file), settings)
+        file = settings.file or data.file
+        if not file and (settings.column or settings.where or settings.unit):
+            raise UserError(
+                f"data.{kind} says how to read a file, but names none. Set data.{kind}.file or data.file."
+            )
+        return self._read(self._request(kind, kind, file)) if file else None
+
+
+def read_sources(data: DataSettings, kinds: tuple[str, ...]) -> dict[str, Series]:
+    """Once users give any series of their own, a sample is used only where they name it."""
+    sources = _Sources(data)
+    if data.weather.file and data.pv.rated_kw is None and data.wind.rated_kw is None:
+        raise UserError(
+            "data.weather.file is used to model generation. Set data.pv.rated_kw or data.wind.rated_kw."
+        )
+    found = {kind: series for kind in kinds if (series := sources.own(kind))}
+    if not found:
+        return {kind: sources.sample(kind, data.sample) for kind in kinds if kind in data.sample_series}
+    if kinds[0] not in found:
+        key = f"data.{kinds[0]}.file"
+        raise UserError(
+            f"There is no {kinds[0]}. Set {key} to your own, or ask for the synthetic one: "
+            f"{key}={SAMPLE}{data.sample}."
+        )
+    return found
