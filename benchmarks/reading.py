@@ -36,6 +36,7 @@ def seconds(function: object, *arguments: object, **keywords: object) -> float:
 
 
 def main() -> None:
+    """Linear growth gives 1 a row, or a little more once the data outgrows the caches. Quadratic gives 4."""
     script = (
         "import sys, pathlib, benchmarks.reading as r; sys.argv[1:] and r.read(pathlib.Path(sys.argv[1]))"
     )
@@ -48,7 +49,7 @@ def main() -> None:
         for kind, taken_s in ours_s.items():
             show(f"{kind} file / pandas on the clean one", taken_s / pandas_s, at_most=3)
         show(
-            "time a row, 40 years / 10", seconds(read, files[40]["clean"]) / ours_s["clean"] / 4, at_most=1.3
+            "time a row, 40 years / 10", seconds(read, files[40]["clean"]) / ours_s["clean"] / 4, at_most=1.5
         )
         idle_mb = timed([sys.executable, "-c", script], root)[1]
         used_mb = [

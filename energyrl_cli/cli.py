@@ -8,7 +8,7 @@ import sys
 from collections.abc import Sequence
 from types import FrameType
 
-from energyrl_cli import __version__
+from energyrl_cli import GC_THRESHOLD, __version__
 from energyrl_cli.errors import UserError, suggest
 
 COMMANDS = {
@@ -66,6 +66,11 @@ def main(words: Sequence[str]) -> int:
     except UserError as error:
         print(f"energyrl: {error}", file=sys.stderr)
         return 2
+    except BrokenPipeError:
+        raise
+    except OSError as error:  # such as a full disk
+        print(f"energyrl: {error}", file=sys.stderr)
+        return 1
     except KeyboardInterrupt as stop:
         print("energyrl: interrupted.", *getattr(stop, "__notes__", []), file=sys.stderr)
         return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
@@ -73,8 +78,7 @@ def main(words: Sequence[str]) -> int:
 
 def entry() -> None:
     signal.signal(signal.SIGTERM, _terminate)
-    # The libraries make a million long-lived objects, and the collector would walk them again and again.
-    gc.set_threshold(200_000)
+    gc.set_threshold(GC_THRESHOLD)
     try:
         code = main(sys.argv[1:])
         sys.stdout.flush()

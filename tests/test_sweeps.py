@@ -101,6 +101,13 @@ def test_a_failing_job_leaves_the_others_and_can_be_tried_again(energyrl):
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 4
 
 
+def test_a_job_that_cannot_make_its_folder_leaves_the_others(energyrl):
+    Path("sweep").mkdir()
+    Path("sweep/0").touch()
+    assert "Job 0 failed" in energyrl(*SWEEP, write_farm(days=3), "seed=1,2", code=1).err
+    assert statuses("sweep") == {"1": "finished"}
+
+
 def test_compare(energyrl):
     shown = energyrl("compare", "env=dairy", write_farm(), QUICK, "seeds=3", "hydra.sweep.dir=all").out
     table = pd.read_csv("all/summary.csv", index_col="agent")

@@ -88,10 +88,13 @@ class Store:
         if self.database is None:
             yield MlflowClient(self.uri)
             return
+        # Slow to import, so not while others wait for their turn.
+        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
         self.database.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{self.database}.lock", timeout=TURN_SECONDS):
             if not self.database.exists() or not self.database.stat().st_size:
-                self._create(self.database)
+                self._create(self.database, SqlAlchemyStore)
             with contextlib.closing(sqlite3.connect(self.database, timeout=WAIT_SECONDS)) as probe:
                 probe.execute("BEGIN EXCLUSIVE")
                 self._follow_move(probe)
@@ -113,13 +116,11 @@ class Store:
                 )
         database.commit()
 
-    def _create(self, database: Path) -> None:
+    def _create(self, database: Path, open_store: Any) -> None:
         """Build the store aside and move it in, since MLflow cannot finish a half-made one."""
-        from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
         draft = database.with_name(f".{database.name}.{os.getpid()}.{os.urandom(4).hex()}")
         try:
-            SqlAlchemyStore(f"{SQLITE}{draft}", self.artifact_root).engine.dispose()
+            open_store(f"{SQLITE}{draft}", self.artifact_root).engine.dispose()
             draft.replace(database)
         finally:
             draft.unlink(missing_ok=True)

@@ -1,7 +1,7 @@
 """What a launcher runs for each job, in this process or in another."""
 
-import contextlib
 import functools
+import gc
 import json
 import os
 import signal
@@ -18,8 +18,9 @@ from hydra.core.utils import JobReturn
 from hydra.experimental.callback import Callback
 from omegaconf import DictConfig
 
+from energyrl_cli import GC_THRESHOLD
 from energyrl_cli.errors import UserError
-from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
+from energyrl_cli.runs.folder import FAILED, FINISHED, RECORD, RunFolder
 from energyrl_cli.runs.tracking import tracker_for
 from energyrl_cli.studies.pipeline import Parent, Run, Watcher, execute, record_failure
 from energyrl_cli.studies.settings import RunSettings
@@ -39,6 +40,8 @@ def _become_worker(parent_pid: int) -> None:
             time.sleep(0.1)
         os._exit(1)
 
+    gc.set_threshold(GC_THRESHOLD)
+    gc.freeze()
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
 
@@ -68,12 +71,15 @@ class Runner:
             tracker.fail(self.tracking_failure)
         watcher = Watcher() if self.tracking_failure else Watcher(warn=_warn_once)
         try:
-            run = Run.prepare(settings, overrides, self.parent)
-        except Exception as error:
-            record_failure(settings, overrides, self.parent, folder, error)
-        else:
-            with contextlib.suppress(Exception):
+            try:
+                run = Run.prepare(settings, overrides, self.parent)
+            except Exception as error:
+                record_failure(settings, overrides, self.parent, folder, error)
+            else:
                 execute(run, folder, watcher, report=False)
+        except Exception as error:
+            if not folder.has(RECORD) or folder.record["status"] != FAILED:
+                _warn_once(f"Job {name} failed, and could not record that: {error}")
         return folder
 
 

@@ -81,11 +81,8 @@ def launch(
         return folders[number].record["status"] if folders[number].has(RECORD) else None
 
     def run(numbers: list[int]) -> None:
-        subdirs = (quoted(escape_interpolation(jobs[number]["folder"])) for number in numbers)
-        words = [
-            [f"+job={number}", f"hydra.sweep.subdir={subdir}"]
-            for number, subdir in zip(numbers, subdirs, strict=True)
-        ]
+        # A job makes its own folder, so that failing to does not stop the launcher.
+        words = [[f"+job={number}", "hydra.sweep.subdir=."] for number in numbers]
         try:
             for result in launcher.launch(words, initial_job_idx=0):
                 _ = result.return_value

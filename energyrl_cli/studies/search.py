@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from energyrl_cli.envs.weights import WEIGHTS
 from energyrl_cli.errors import UserError
-from energyrl_cli.runs.folder import FINISHED, RunFolder
+from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
 from energyrl_cli.runs.study import ranking_kpi
 from energyrl_cli.studies.arguments import Arguments, is_for_hydra, key_of
 from energyrl_cli.studies.config import Composer, config_errors, plain
@@ -111,7 +111,7 @@ class Trial:
         with contextlib.chdir(self.cwd):
             values = RunSettings.portable_paths(plain(config))
         folder = self.runner.run(values, Path(hydra.runtime.output_dir).name, list(hydra.overrides.task))
-        if folder.record["status"] != FINISHED:
+        if not folder.has(RECORD) or folder.record["status"] != FINISHED:
             return FAILED_TRIAL
         if folder.config | {"tracking": None} != RunSettings.parse(values).as_config() | {"tracking": None}:
             raise UserError(
