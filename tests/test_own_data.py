@@ -84,6 +84,14 @@ def test_a_file_without_a_zone_is_not_guessed_into_line():
     np.testing.assert_array_equal(site.series["price"], site.series["load"])
 
 
+def test_a_standard_time_label_in_summer_is_a_doubt():
+    Path("load.csv").write_text("Time (EST),kW\n2023-07-01 05:00,1\n2023-07-01 06:00,2\n")
+    words = "data.load.file=load.csv", "data.timezone=America/New_York"
+    with pytest.raises(UserError, match="UTC-5"):
+        site_for(*words)
+    assert list(site_for(*words, "data.load.timezone=UTC-5").local_hour) == [6, 7]
+
+
 def test_long_gaps_are_left_out_of_training_and_scoring():
     table = farm_table()
     table.drop(index=[*range(100, 130), *range(550, 560)]).to_csv("farm.csv", index=False)
@@ -142,9 +150,9 @@ def test_weather_on_the_wrong_clock_is_caught():
 
 
 def test_wind_power_from_wind_speed():
-    table = farm_table(days=1)[:5].assign(**{"Wind speed (km/h)": np.array([2, 7, 11, 20, 26]) * 3.6})
+    table = farm_table(days=1)[:5].assign(**{"wind_speed_80m (km/h)": np.array([2, 7, 11, 20, 26]) * 3.6})
     table.to_csv("farm.csv", index=False)
-    site = site_for("data.file=farm.csv", "data.wind.rated_kw=20", "data.wind.hub_height_m=10")
+    site = site_for("data.file=farm.csv", "data.wind.rated_kw=20", "data.wind.hub_height_m=80")
     assert list(site.series["wind"]) == approx([0, 20 * (7**3 - 27) / (11**3 - 27), 20, 20, 0])
 
 

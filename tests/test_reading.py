@@ -22,9 +22,9 @@ ZONE, STEP = "Europe/Berlin", pd.Timedelta("15min")
 FARMS = [farm_table(days=3, freq="15min", start=day, zone=ZONE) for day in ("2023-03-25", "2023-10-28")]
 
 
-def read(content, kind="load", **options):
+def read(content, kind="load", site_zone=None, **options):
     Path("file").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return read_series(Request(kind, SeriesSettings(**options), Path("file")))
+    return read_series(Request(kind, SeriesSettings(**options), Path("file"), site_zone=site_zone))
 
 
 def local(farm):
@@ -121,11 +121,29 @@ SHAPES = {
     "parts": lambda f: csv(
         f, {part: getattr(f.time.dt, part) for part in ("year", "month", "day", "hour", "minute")}
     ),
-    "numbered periods": lambda f: (
-        csv(f, {"Date": f.time.dt.date, "Period": f.groupby(f.time.dt.date).cumcount() + 1})
-        if f.time[0].month == 10
-        else csv(f)
+    "numbered periods": lambda f: csv(
+        f, {"Date": f.time.dt.date, "Period": f.groupby(f.time.dt.date).cumcount() + 1}
     ),
+    "hour and interval": lambda f: csv(
+        f, {"Date": f.time.dt.date, "Hour": f.time.dt.hour + 1, "Interval": f.time.dt.minute // 15 + 1}
+    ),
+    "closing 00:00": lambda f: csv(f, midnight_as_24(f).str.replace("24:00", "00:00")),
+    "zone in title": lambda f: "# time in UTC, local in Europe/Berlin\n" + csv(f, f.time.dt.tz_convert(None)),
+    "marked only at the change": lambda f: csv(
+        f,
+        written(f, "%Y-%m-%d %H:%M (%Z)").where(
+            local(f).duplicated(keep=False), written(f, "%Y-%m-%d %H:%M")
+        ),
+    ),
+    "dst mark": lambda f: csv(
+        f, written(f, "%Y-%m-%d %H:%M %Z").str.replace("CEST", "DST").str.replace(" CET", "")
+    ),
+    "quoted pipe": lambda f: csv(f, {"time": local(f), "Area": "BZN|NL"}, quoting=1),
+    "number in header": lambda f: csv(f, name="KWH 15 Forbruk", values=f.load_kw / 4, stamp="Fra"),
+    "phase": lambda f: csv(
+        f, {"time": local(f), "Voltage": 229 + f.pv_kw}, "Active energy Wh (A)", f.load_kw * 250
+    ),
+    "legend below": lambda f: csv(f, name="P", values=f.load_kw * 1000) + "\nP: System power (W)\n",
     "ranges": lambda f: csv(f, written(f, "%d.%m.%Y %H:%M - ") + written(f, "%d.%m.%Y %H:%M", 1)),
     "short ranges": lambda f: csv(f, written(f, "%Y-%m-%d %H:%M-") + written(f, "%H:%M", 1)),
     "end by header": lambda f: csv(f, written(f, "%Y-%m-%d %H:%M", 1), stamp="Interval End"),
@@ -152,7 +170,7 @@ SHAPES = {
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("farm", FARMS, ids=["spring", "autumn"])
 def test_every_shape_gives_the_same_series(farm, shape):
-    series = read(SHAPES[shape](farm), timezone=ZONE)
+    series = read(SHAPES[shape](farm), site_zone=ZONE)
     np.testing.assert_array_equal(series.edges_s, farm.time[0].timestamp() + 900 * np.arange(len(farm) + 1))
     np.testing.assert_allclose(series.values, farm.load_kw, atol=1e-8)
 
@@ -178,6 +196,11 @@ def hourly(*values, name="load_kw", separator=",", start="2023-06-01 05:00"):
         ("Unit rate (p/kWh)", ["24.5", "7"], [0.245, 0.07]),
         ("price_eur_mwh", ["80", "90"], [0.08, 0.09]),
         ("Price per kWh", ["€0.21", "($0.02)"], [0.21, -0.02]),
+        *(
+            (f"Price ({money}/kWh)", ["20", "30"], [0.2, 0.3])
+            for money in ("Rp.", "c€", "cént", "GBp", "öre", "øre")
+        ),
+        ("LBMP ($/MWHr)", ["80", "90"], [0.08, 0.09]),
         ("Hinta", ["5,5 c/kWh", "6 c/kWh"], [0.055, 0.06]),
     ],
 )
@@ -185,7 +208,7 @@ def test_prices(name, cells, expected):
     assert list(read(hourly(*cells, name=name, separator=";"), "price").values) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize("text", ["Power (kWp)", "20 kW roof", "Swift", "Load", "kWp"])
+@pytest.mark.parametrize("text", ["Power (kWp)", "20 kW roof", "Swift", "Load", "kWp", "Price (agorot/kWh)"])
 def test_what_is_no_unit(text):
     assert find_unit(text) is None
 

@@ -1,6 +1,7 @@
 """PV and wind power modelled from weather, for users who have no generation data."""
 
 import dataclasses
+import re
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from energyrl_cli.series.wind import hub_speed_m_s, turbine_output_share
 
 # Where the file has none.
 USUAL_WEATHER = {"temp_air": 15.0, "wind_speed": 2.0}
+USUAL_MAST_M = 10.0
 MAX_SUN_SHIFT_HOURS = 1.5
 
 
@@ -97,13 +99,13 @@ def wind_from_weather(request: Request, weather: Weather, turbine: WindSettings)
     source = weather.series.get("wind_speed")
     if source is None or turbine.rated_kw is None:
         raise request.error("it has no wind speed, which wind power needs.")
-    speed_m_s = hub_speed_m_s(
-        source.values, turbine.measured_height_m, turbine.hub_height_m, turbine.shear_exponent
-    )
+    named = re.search(r"([1-9]\d*) ?m(?![/a-z]|_s)", source.about["column"], re.IGNORECASE)
+    height_m = turbine.measured_height_m or (float(named[1]) if named else USUAL_MAST_M)
+    speed_m_s = hub_speed_m_s(source.values, height_m, turbine.hub_height_m, turbine.shear_exponent)
     share = turbine_output_share(speed_m_s, turbine.cut_in_m_s, turbine.rated_m_s, turbine.cut_out_m_s)
     return _modelled(
         request,
         source,
         turbine.rated_kw * share,
-        f"a {turbine.rated_kw:g} kW turbine at {turbine.hub_height_m:g} m",
+        f"a {turbine.rated_kw:g} kW turbine at {turbine.hub_height_m:g} m, from wind at {height_m:g} m",
     )

@@ -102,7 +102,7 @@ class WindSettings(SeriesSettings):
 
     rated_kw: NonNegative | None = None
     hub_height_m: Positive = 30.0
-    measured_height_m: Positive = 10.0
+    measured_height_m: Positive | None = None  # by default as the column's name says, else 10
     shear_exponent: Share = 0.143
     cut_in_m_s: NonNegative = 3.0
     rated_m_s: Positive = 11.0

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from energyrl_cli.series.reading.intervals import usual_step_s
-from energyrl_cli.series.reading.patterns import mentions
+from energyrl_cli.series.reading.patterns import OFFSET_HOURS, mentions
 from energyrl_cli.series.reading.request import Request, counted
 from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table
@@ -59,6 +59,11 @@ def _stated_zone(table: Table, stamps: Stamps) -> str | None:
         return found
     if stamps.is_pvgis:
         return "UTC"
+    titles = " ".join(cell for row in table.preamble for cell in row)
+    for subject in (*(rf"(?<!\w){re.escape(table.names[k])}" for k in stamps.columns[-1:]), ""):
+        said = {_zone_in(text) for text in re.findall(rf"{subject} (?:are )?in (\S+)", titles)} - {None}
+        if len(said) == 1:
+            return said.pop()
     stated = stated_value(table, "time ?zone|zeitzone|utc offset") or ""
     if re.fullmatch(r"[-+]?\d\d?(\.\d+)?", stated):
         hours, minutes = divmod(round(abs(float(stated)) * 60), 60)
@@ -156,6 +161,20 @@ def _guess_zone(wall_s: np.ndarray, side: str, step_s: int, has_value: np.ndarra
     return better[0] if len(better) == 1 else None
 
 
+def _check_label(table: Table, stamps: Stamps, wall_s: np.ndarray, utc_s: np.ndarray) -> None:
+    """A header's EST may mean that offset all year, or the local clock. It matters where the two differ."""
+    request = table.request
+    labels = (word for k in stamps.columns for word in re.findall(r"\b[A-Z]{1,2}[SD]T\b", table.names[k]))
+    for label in labels:
+        hours = OFFSET_HOURS.get(label.lower())
+        if hours is not None and (np.abs(wall_s - utc_s - hours * 3600) > 0).any():
+            raise request.error(
+                f"its times are labelled {label}, which {request.site_zone} does not keep all the time. "
+                f"Set {request.key('timezone')} to UTC{hours:+d} if the clock never changes, "
+                "or else to its zone."
+            )
+
+
 def read_clock(table: Table, stamps: Stamps, has_value: np.ndarray) -> Clock:
     """The stamps must come oldest first, since order tells the two passes of a repeated hour apart."""
     request, settings = table.request, table.request.settings
@@ -192,6 +211,8 @@ def read_clock(table: Table, stamps: Stamps, has_value: np.ndarray) -> Clock:
         days, which = np.unique(stamps.day_s.astype(np.int64), return_inverse=True)
         return Clock(_localise(days, zone)[which] + stamps.time_s, side, zone, None, described)
     utc_s = _in_zone(wall_s, zone, side, step_s, has_value)
+    if source == "the settings" and not settings.timezone:
+        _check_label(table, stamps, wall_s, utc_s)
     if skipped := (np.isnan(utc_s) & has_value).sum():
         as_ends = _in_zone(wall_s, zone, "end", step_s, has_value)
         if (

@@ -1,5 +1,6 @@
 """Which rows and which column hold the series, and in what unit."""
 
+import itertools
 import re
 
 import numpy as np
@@ -19,9 +20,10 @@ NAMES = {
     ),
     "pv": "pv solar photovoltaic generation production erzeugung tuotanto produktion produccion opwek",
     "wind": "wind turbine tuuli vind eolien",
-    "price": "price prices tariff rate preis hinta pris prix precio prijs spot",
+    "price": u.PRICE_WORDS.replace(" cost", ""),
     "draws": "draws draw flow dhw",
 }
+UNIT_WORDS = "unit units einheit yksikko unite"
 MEASURES = {
     "load": (u.POWER, u.ENERGY),
     "pv": (u.POWER, u.ENERGY),
@@ -112,7 +114,9 @@ def value_column(table: Table, taken: list[int]) -> int | None:
     if not found and request.is_shared_file and request.kind != "load":
         return None
     if not found:
-        unnamed = [k for k in numeric if kind_named(names[k]) is None]
+        unnamed = [
+            k for k in numeric if kind_named(names[k]) is None and not mentions(names[k], "timestamp epoch")
+        ]
         units = {k: u.find_unit(names[k], request.kind == "price") for k in unnamed}
         fitting = [k for k, unit in units.items() if unit is None or unit.measures in MEASURES[request.kind]]
         found = [k for k in fitting if units[k]] or [k for k in fitting if _varies(table, k)] or fitting
@@ -174,12 +178,15 @@ def _unit_in_cells(table: Table, measures: tuple[str, ...]) -> u.Unit | None:
 
 def _unit_in_titles(table: Table, column: int, measures: tuple[str, ...]) -> u.Unit | None:
     """From a legend's line for this column, else from a title or a line about units."""
-    legend = [row for row in table.preamble if plain(row[0]) == plain(table.names[column])]
-    titles = [
-        row
-        for row in table.preamble
-        if sum(map(bool, row)) == 1 or mentions(row[0], "unit units einheit yksikko unite")
+    name = plain(table.names[column])
+    legend = [row for row in table.preamble + table.last_rows if plain(row[0].partition(":")[0]) == name]
+    legend += [
+        [below[k]]
+        for row, below in itertools.pairwise(table.preamble)
+        for k, cell in enumerate(row)
+        if k and plain(cell) in UNIT_WORDS.split()
     ]
+    titles = [row for row in table.preamble if sum(map(bool, row)) == 1 or mentions(row[0], UNIT_WORDS)]
     cells = [cell for row in legend or titles for cell in row if not re.search(r"[:=]\s*[\d.,]+$", cell)]
     found = {
         unit

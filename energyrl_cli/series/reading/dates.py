@@ -107,7 +107,7 @@ def _time(text: str, has_tight_ranges: bool) -> TimeOfDay | None:
     seconds, offset_s = hour * 3600 + minute * 60 + second, float("nan")
     if match[5]:
         offset_s = (int(match[6]) * 3600 + int(match[7] or 0) * 60) * (1 if match[5] == "+" else -1)
-    elif match[8]:
+    elif match[8] and match[8].lower() != "dst":
         if match[8].lower() not in OFFSET_HOURS:
             return None
         offset_s = OFFSET_HOURS[match[8].lower()] * 3600

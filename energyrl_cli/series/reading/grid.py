@@ -148,7 +148,9 @@ def _layout(content: bytes) -> tuple[str, int]:
     if sum(bool(re.fullmatch(r'\s*"?-?[\d.]+(,\d+)?"?\s*', line)) for line in lines) > 0.8 * len(lines):
         return ";", 1
     for separator in SEPARATORS:
-        widths = Counter(width for line in lines if (width := len(_split(line, separator))) > 1)
+        widths = Counter(
+            width for line in lines if (width := re.sub(r'"[^"]*"', "", line).count(separator) + 1) > 1
+        )
         if widths.total() > len(lines) / 2:
             return separator, widths.most_common(1)[0][0]
     return ";", 1

@@ -106,7 +106,7 @@ def looks_like_date(cell: str) -> bool:
 
 
 def looks_like_number(cell: str) -> bool:
-    return bool(
+    return not re.match(r"[A-Z]{3}.*[a-z]{3}", cell) and bool(
         re.fullmatch(
             r"[-+\u2212(]?(?:[^\w\s]|[A-Z]{3}|kr)?\s?[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?\s?[^\d\s]{0,8}",
             cell,

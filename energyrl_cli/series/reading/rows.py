@@ -1,5 +1,7 @@
 """A table's rows in time: which are data, when each is, and one series from a column of them."""
 
+import dataclasses
+import itertools
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -65,7 +67,14 @@ def timed_rows(table: Table, stamps: Stamps, column: int) -> tuple[Table, Stamps
     if len(table) < 2:
         raise table.request.error("it needs at least two rows with a time.")
     if stamps.offset_s is not None and (lacks := np.isnan(stamps.offset_s)).any():
-        raise table.error_at(int(lacks.argmax()), at, "this time has no UTC offset, and others have one.")
+        # Some files mark only the hours of a clock change, which their order tells apart anyway.
+        is_sunday = (stamps.wall_s[~lacks] // 86_400 + 4) % 7 == 0
+        if not (table.request.settings.ignore_offsets or is_sunday.all()):
+            fix = f"To go by the clock times alone, set {table.request.key('ignore_offsets')}=true."
+            raise table.error_at(
+                int(lacks.argmax()), at, f"this time has no UTC offset, and others have one. {fix}"
+            )
+        stamps = dataclasses.replace(stamps, offset_s=None)
     check_row_lengths(table, column)
     return table, stamps
 
@@ -137,13 +146,16 @@ class Timeline:
         table, request = self.table, self.table.request
         first, second = sorted((first, second))
         rows = table.row(first), table.row(second)
-        kinds = [k for k in text_columns(table) if rows[0][k] != rows[1][k] and k not in self.stamps.columns]
+        kinds = [
+            k
+            for k in text_columns(table)
+            if rows[0][k].split() != rows[1][k].split() and k not in self.stamps.columns
+        ]
         when = pd.Timestamp(self.stamps.wall_s[first], unit="s")
         if kinds:
-            fix = (
-                f"Choose rows with {request.key('where')}, such as '{rows[0][kinds[0]]}' "
-                f"or '{rows[1][kinds[0]]}'."
-            )
+            texts = (row[kinds[0]].split() for row in rows)
+            one, other = next((a, b) for a, b in itertools.zip_longest(*texts, fillvalue="") if a != b)
+            fix = f"Choose rows with {request.key('where')}, such as '{one}' or '{other}'."
         elif (
             when.day_of_week == 6
             and when.hour <= 4

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -113,6 +114,13 @@ def _with_times(stamps: Stamps, cells: Distinct) -> Stamps:
     )
 
 
+def _is_by_the_clock(stamps: Stamps, number: np.ndarray, periods: int) -> bool:
+    """Whether a clock change repeats or skips a number, instead of changing the day's last one."""
+    days = pd.Series(number).groupby(stamps.day_s).agg(["count", "nunique", "max"])
+    is_skipping = (days["count"] == periods * 23 // 24) & (days["max"] == periods)
+    return days["max"].max() <= periods and bool((is_skipping | (days["count"] > days["nunique"]))[1:].any())
+
+
 def _with_numbered_times(table: Table, stamps: Stamps, column: int, minutes: int | None) -> Stamps:
     """The time of day as an hour, a period's number, HHMM or Excel's fraction of a day."""
     number = _lenient_numbers(table, column)
@@ -131,7 +139,10 @@ def _with_numbered_times(table: Table, stamps: Stamps, column: int, minutes: int
         step_s = 86_400 / periods
         if lowest >= 1 and highest >= periods:
             return dataclasses.replace(
-                stamps, time_s=(number - 1) * step_s, side="start", counts_from_midnight=highest > periods
+                stamps,
+                time_s=(number - 1) * step_s,
+                side="start",
+                counts_from_midnight=not _is_by_the_clock(stamps, number, periods),
             )
         time_s = number * step_s
     return dataclasses.replace(stamps, time_s=np.where(time_s <= 90_000, time_s, np.nan))
@@ -184,6 +195,12 @@ def _add_time_of_day(table: Table, stamps: Stamps) -> Stamps:
     if not numbered:
         return stamps
     stamps = _with_numbered_times(table, stamps, numbered[0], parts.get("minute"))
+    within_hour = [k for k in others if k != numbered[0] and p.mentions(table.names[k], "interval quarter")]
+    for column in within_hour[:1]:
+        number = _lenient_numbers(table, column)
+        if set(number[~np.isnan(number)]) in ({1, 2}, {1, 2, 3, 4}, set(range(1, 13))):
+            time_s = stamps.time_s + (number - 1) * 3600 / np.nanmax(number)
+            stamps = dataclasses.replace(stamps, columns=[*stamps.columns, column], time_s=time_s)
     return dataclasses.replace(
         stamps, columns=[*stamps.columns, numbered[0], *([parts["minute"]] if "minute" in parts else [])]
     )
@@ -263,9 +280,20 @@ def _find(table: Table) -> Stamps | None:
     return next(filter(None, counts), None)
 
 
+def _with_closing_midnights(stamps: Stamps) -> Stamps:
+    """Where 00:00 keeps the date of the late evening beside it, it means 24:00."""
+    at = np.flatnonzero(stamps.time_s == 0)
+    for beside in (np.maximum(at - 1, 0), np.minimum(at + 1, len(stamps.time_s) - 1)):
+        is_closing = (stamps.day_s[beside] == stamps.day_s[at]) & (stamps.time_s[beside] >= 23 * 3600)
+        if is_closing.sum() > len(at) / 2:
+            return dataclasses.replace(stamps, time_s=np.where(stamps.time_s == 0, 86_400, stamps.time_s))
+    return stamps
+
+
 def read_stamps(table: Table) -> Stamps | None:
     """None if the table has no times."""
     stamps = _find(table)
+    stamps = stamps and _with_closing_midnights(stamps)
     if stamps is None or stamps.side:
         return stamps
     name = table.names[stamps.columns[-1]]

@@ -63,6 +63,11 @@ class Table:
         rows = _cells(self.grid.columns[: len(self.names)], self.rows[_spread(0, len(self))])
         return [[row[k] for row in rows if row[k] and row[k] != name] for k, name in enumerate(self.names)]
 
+    @cached_property
+    def last_rows(self) -> list[list[str]]:
+        """The file's own, where a legend may stand."""
+        return _cells(self.grid.columns, np.arange(max(len(self.grid) - 20, 0), len(self.grid)))
+
     def keep(self, chosen: np.ndarray | slice) -> "Table":
         texts = {
             column: cells[chosen] if isinstance(chosen, slice) else cells.filter(chosen)

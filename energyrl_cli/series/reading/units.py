@@ -1,8 +1,9 @@
 """Recognising a unit in a header, a cell or a setting."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
+
+from energyrl_cli.series.reading.patterns import mentions, plain
 
 POWER, ENERGY, PRICE, FLOW, VOLUME = "power", "energy", "price", "flow", "volume"
 SPEED, IRRADIANCE, IRRADIATION, TEMPERATURE, OTHER = (
@@ -16,8 +17,12 @@ SPEED, IRRADIANCE, IRRADIATION, TEMPERATURE, OTHER = (
 AMOUNTS = (ENERGY, VOLUME, IRRADIATION)
 
 PREFIXES = {"": 1e-3, "k": 1.0, "m": 1e3, "g": 1e6}
-CENTS = r"¢|c|ct|cts|cents?|eurocents?|centimes?|p|pence|[öø]re|snt|rp|gr"
-MONEY = rf"[€$£¥]|{CENTS}|euros?|eur|usd|gbp|chf|sek|nok|dkk|pln|czk|huf|aud|cad|nzd|jpy|kr|dollars?"
+CENTS = (
+    r"¢|(?:c|ct|cts|cents?)[€$]?|[€$]c(?:t|ents?)?|ceur|eurocents?|centimes?|"
+    r"centimos?|senti|p|pence|gbx|ore|snt|rp|gr"
+)
+MONEY = rf"[€$£¥]|{CENTS}|euros?|eur|usd|gbp|chf|sek|nok|dkk|pln|czk|huf|aud|cad|nzd|jpy|kr|zl|dollars?"
+PRICE_WORDS = "price prices tariff rate cost preis hinta pris prix precio prijs spot"
 
 
 @dataclass(frozen=True)
@@ -47,7 +52,7 @@ FIXED = {
     r"°f|deg ?f|^f$|(?<=[(\[])f(?=[)\]])": Unit("°F", TEMPERATURE, 5 / 9, -160 / 9),
     r"^k$|(?<=[(\[])k(?=[)\]])": Unit("K", TEMPERATURE, 1, -273.15),
     r"°c|deg ?c|^c$|(?<=[(\[])c(?=[)\]])": Unit("°C", TEMPERATURE),
-    r"k?varh?|kvah?|%|(?<=[(\[])[va](?=[)\]])|g(?:co2)?/kwh": Unit("another unit", OTHER),
+    r"k?varh?|kvah?|%|g(?:co2)?/kwh": Unit("another unit", OTHER),
 }
 
 
@@ -56,37 +61,48 @@ def _search(pattern: str, text: str) -> re.Match[str] | None:
     return re.search(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", text)
 
 
-def find_unit(text: str, is_price: bool = False) -> Unit | None:
-    text = re.sub(
-        r"(?<=[a-z]{3})(?=[kMG]Wh?\b)|(?<=[a-z]{3})(?=(?:EUR|DKK|USD)\b)",
-        " ",
-        unicodedata.normalize("NFKC", text),
-    )
-    text = re.sub(
-        r"(?<![^\s(\[_])\d+([.,]\d+)? ?[kmg]?w[hp]?(?![^\W_])", " ", text.lower().strip()
-    )  # a rating, not a unit
-    per = _search(rf"({MONEY})?[ _]*(?:/|per|pro|par)[ _]*([kmg]?)wh", text) or _search(
-        rf"({MONEY})[ _]+([kmg]?)wh", text
-    )
-    per = per or re.search(rf"({MONEY})?\s*/\s*([kmg]?)wh(?![a-z])", text)
-    energy = _search(r"([kmg]?)w(h)?(/h)?", text)
-    if (per and not re.search(r"g(co2)?/kwh|wh?/kwh", text)) or (is_price and energy and energy[2]):
-        prefix = per[2] if per else energy[1] if energy else "k"
-        is_cents = bool(per and per[1] and re.fullmatch(CENTS, per[1])) or bool(
-            _search(r"cents?|pence|ct", text)
+def _prefix(letter: str) -> str:
+    return letter if letter == "k" else letter.upper()
+
+
+def _price_unit(text: str, prefix: str) -> Unit | None:
+    """None where a price per kWh is in an unknown money, which could be hundredths."""
+    is_cents = bool(_search(r"cents?|pence|ct", text))
+    if match := re.search(r"([^\s_(\[,:/]*?)\.?[ _]*(/|(?<![a-z])p(?:er|ro|ar)|[ _])[ _]*[kmg]?wh", text):
+        is_cents |= bool(re.fullmatch(CENTS, match[1]))
+        is_known = re.fullmatch(rf"(?:[a-z]{{1,3}}(?=\$))?(?:{MONEY})|", match[1]) or mentions(
+            match[1], PRICE_WORDS
         )
-        name = f"{'cents ' * is_cents}per {prefix.replace('m', 'M').replace('g', 'G')}Wh"
-        return Unit(name, PRICE, (0.01 if is_cents else 1.0) / PREFIXES[prefix])
-    if is_price and _search(CENTS.replace("|c|", "|^c$|").replace("|p|", "|^p$|"), text):
+        if match[2] == "/" and prefix == "k" and not is_known:
+            return None
+    return Unit(
+        f"{'cents ' * is_cents}per {_prefix(prefix)}Wh", PRICE, (0.01 if is_cents else 1.0) / PREFIXES[prefix]
+    )
+
+
+def find_unit(text: str, is_price: bool = False) -> Unit | None:
+    text = re.sub(r"(?<=[a-z]{3})(?=[kMG]Wh?\b|(?:EUR|DKK|USD)\b)", " ", text.replace("GBp", "pence"))
+    text = re.sub(r"(?<=wh)rs?\b", "", plain(text).replace("ø", "o").replace("ł", "l"))
+    text = re.sub(r"(?<![^\s(\[_])\d+([.,]\d+)? ?[kmg]?w[hp]?(?![^\W_])", " ", text)  # a rating, not a unit
+    energy = _search(r"([kmg]?)w(h)?(/h)?", text)
+    if energy and energy[2] and not re.search(r"g(co2)?/kwh|wh?/kwh", text):
+        is_per = re.search(rf"(/|(?<![a-z])(per|pro|par|{MONEY}))[ _]*$", text[: energy.start()])
+        if is_price or is_per:
+            return _price_unit(text, energy[1])
+    if is_price and (re.fullmatch(CENTS, text) or _search(r"¢|cents?|pence|ct", text)):
         return Unit("cents per kWh", PRICE, 0.01)
     for pattern, unit in FIXED.items():
         if _search(pattern, text):
             return unit
     if energy is None:
-        return None
+        # After the others, since (A) beside an energy is a phase.
+        return (
+            Unit("another unit", OTHER) if _search(r"voltage|volts?|(?<=[(\[])[va](?=[)\]])", text) else None
+        )
     is_energy = bool(energy[2]) and not energy[3]
-    name = f"{energy[1].replace('m', 'M').replace('g', 'G')}W{'h' * is_energy}"
-    return Unit(name, ENERGY if is_energy else POWER, PREFIXES[energy[1]])
+    return Unit(
+        f"{_prefix(energy[1])}W{'h' * is_energy}", ENERGY if is_energy else POWER, PREFIXES[energy[1]]
+    )
 
 
 def is_bare_unit(cell: str) -> bool:

@@ -50,7 +50,7 @@ QUANTITIES = {
     "wind_speed": Quantity(
         u.Unit("m/s", u.SPEED),
         (0.0, 75.0),
-        (r"wind ?speed( 10m)?|ws(10m)?|wspd|vel", r"wind|wind ?speed.*|windgeschwindigkeit"),
+        (r"wind ?speed( 10m)?|ws(10m)?|wspd|vel", r"wind|wind ?speed.*|ws\d+m|windgeschwindigkeit"),
     ),
 }
 
@@ -152,7 +152,9 @@ def _unit(table: Table, column: int, key: str, is_alone: bool) -> tuple[u.Unit, 
 
 
 def _degrees(table: Table, names: str) -> float | None:
-    match = re.fullmatch(r"([-+]?\d+(?:[.,]\d+)?)\s*°?\s*([NSEW]?)", stated_value(table, names) or "")
+    degrees, titles = r"([-+]?\d+(?:[.,]\d+)?)\s*°?\s*([NSEW]\b)?", " ".join(row[0] for row in table.preamble)
+    match = re.fullmatch(degrees, stated_value(table, names) or "")
+    match = match or re.search(rf"\b(?i:{names})\s+{degrees}", titles)
     return (
         None if match is None else float(match[1].replace(",", ".")) * (-1 if match[2] in ("S", "W") else 1)
     )
