@@ -39,12 +39,16 @@ def _terminate(number: int, frame: FrameType | None) -> None:
 
 
 def _dispatch(words: Sequence[str]) -> int:
+    if len(words) > 1 and words[0] == "help":
+        words = [words[1], "--help"]
     if not words or words[0] in ("-h", "--help", "help"):
         print(USAGE + "\n".join(f"  {name:10}{does}" for name, does in COMMANDS.items()))
         return 0
     if words[0] == "--version":
         print(f"energyrl {__version__}")
         return 0
+    if words[0].startswith("-") or "=" in words[0]:
+        raise UserError("The command comes first, as in: energyrl train env=dairy")
     if words[0] not in COMMANDS:
         raise UserError(f"There is no command '{words[0]}'. {suggest(words[0], COMMANDS)}")
     command = importlib.import_module(f"energyrl_cli.commands.{words[0]}")

@@ -38,6 +38,8 @@ class Section(BaseModel):
         if first["type"] == "missing":
             raise UserError(f"{name} needs a value.")
         reason = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        if first["type"] == "list_type":
+            reason = f"it should be a list, as in '{name}=[{node}]'"
         if first["type"] == "model_type":
             reason = "it is a group of keys; set one of those"
         shown = name if isinstance(node, dict) else f"{name}={node}"

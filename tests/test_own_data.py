@@ -169,6 +169,7 @@ def test_the_data_command_and_the_run_agree(energyrl):
     assert Path(shown.split("Picture: ")[1].strip()).read_bytes().startswith(b"\x89PNG")
     clean = pd.read_csv("clean.csv", parse_dates=["time"])
     assert list(clean.time) == list(table.time) and list(clean.load_kw) == approx(list(table.load_kw))
+    assert "would be lost" in energyrl("data", "file=clean.csv", f"out={file}", code=2).err
     assert "being read" in energyrl("data", "file=clean.csv", "out=clean.csv", code=2).err
 
     told = energyrl(

@@ -46,6 +46,11 @@ def test_the_weight_triangle(energyrl, monkeypatch):
     assert Path("moved/summary.csv").read_bytes() == before and Path("moved/0/dispatch.png").exists()
 
 
+def test_a_sweep_over_a_group_and_a_key_within_it(energyrl):
+    energyrl(*SWEEP, "data.load.scale=1,2", "data=finland,ireland")
+    assert list(pd.read_csv("sweep/summary.csv")["load_kwh"].rank()) == [3, 1, 4, 2]
+
+
 def test_a_sweep_over_groups_and_lists(energyrl):
     energyrl(
         *SWEEP,

@@ -68,6 +68,11 @@ def study_and_show(study: Study) -> int:
     for line in dict.fromkeys(line for sources in summary.sources for line in source_lines(sources)):
         terminal.say(line)
     if len(summary.finished):
+        if study.kind != "compare" and summary.rank:
+            terminal.say(
+                f"\nThe best jobs by {summary.rank}"
+                + ", each under its own weights" * (summary.rank == "score")
+            )
         terminal.print_table(*main_table(study.kind, summary, rows=5))
     for note in summary.notes[:5]:
         terminal.say(f"Note: {note}")

@@ -70,6 +70,10 @@ def _write(path: Path, content: bytes, source: Path) -> None:
     try:
         if path.exists() and path.samefile(source):
             raise UserError(f"{path} is the file being read. Give another name.")
+        if path.exists():
+            with path.open("rb") as old:
+                if old.readline(1000) not in (b"", content[: content.index(b"\n") + 1]):
+                    raise UserError(f"{path} holds something else, which would be lost. Give another name.")
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomic(path, content)
     except OSError as error:

@@ -52,7 +52,10 @@ class RunFolder:
     def open(cls, path: str | Path) -> "RunFolder":
         folder = cls(Path(path).expanduser())
         if not folder.has(RECORD):
-            raise UserError(f"{path} is not a run folder: it has no {RECORD}. Runs are kept under outputs/.")
+            raise UserError(
+                f"{path} is not a run folder: it has no {RECORD}. Name one run's or sweep's folder, "
+                "such as outputs/DATE/NAME."
+            )
         if folder.record["format"] > FORMAT:
             raise UserError(f"{path} has format {folder.record['format']}. Upgrade energyrl to open it.")
         return folder

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from energyrl_cli.errors import suggest
@@ -125,6 +126,18 @@ class Tariff(Section):
     night_end_hour: Hour
     peak_start_hour: Hour
     peak_end_hour: Hour
+
+    def is_within(self, band: str, hour: np.ndarray) -> np.ndarray:
+        """For the night or the peak, either of which may run past midnight."""
+        start, end = getattr(self, f"{band}_start_hour"), getattr(self, f"{band}_end_hour")
+        return (hour >= start) & (hour < end) if start <= end else (hour >= start) | (hour < end)
+
+    @model_validator(mode="after")
+    def _apart(self) -> "Tariff":
+        hours = np.arange(24 * 60) / 60
+        if (self.is_within("night", hours) & self.is_within("peak", hours)).any():
+            raise ValueError("the night and the peak overlap; check their start and end hours")
+        return self
 
 
 class DataSettings(Section):

@@ -65,7 +65,9 @@ class _Sources:
         settings = SeriesSettings(scale=getattr(self.data, kind).scale)
         series = self._read(Request(kind, settings, Path(str(known[name])), is_shared_file=True))
         if series is None:
-            raise UserError(f"The sample '{name}' has no {kind}.")
+            raise UserError(
+                f"The sample '{name}' has no {kind}. Leave it out, as in 'data.sample_series=[load,pv]'."
+            )
         return dataclasses.replace(series, about=series.about | {"source": f"synthetic sample {name}"})
 
     def own(self, kind: str) -> Series | None:

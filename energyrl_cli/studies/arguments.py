@@ -92,6 +92,8 @@ class Arguments:
                 value = value if has_value else next(rest, "")
                 if not value:
                     raise UserError(f"{flag} needs a value.")
+                if FLAGS_WITH_VALUE[flag] == "show" and value not in ("job", "hydra", "all"):
+                    raise UserError(f"{flag} takes job, hydra or all.")
                 setattr(parsed, FLAGS_WITH_VALUE[flag], value)
             elif word == "--resolve":
                 pass  # --cfg always resolves
@@ -100,7 +102,10 @@ class Arguments:
             elif has_value or word.startswith("~"):
                 parsed.overrides.append(word)
             else:
-                raise UserError(f"'{word}' is not key=value. Put quotes around a value that holds spaces.")
+                raise UserError(
+                    f"'{word}' is not key=value. Give its key, such as run= or file=, "
+                    "and quote a value that holds spaces."
+                )
         return parsed
 
     def peek(self, key: str) -> str | None:

@@ -104,16 +104,19 @@ class Composer:
                 mode = RunMode.MULTIRUN if multirun else RunMode.RUN
                 return self.loader.load_configuration(self.name, list(overrides), mode, from_shell=True)
             except MissingConfigException as error:
-                group, _, option = str(error.missing_cfg_file).rpartition("/")
+                missing = str(error.missing_cfg_file)
+                group, _, option = (
+                    missing.partition("/") if missing.startswith("data/") else missing.rpartition("/")
+                )
                 if not group:
                     raise
                 if extra := EXTRAS.get(f"{group}={option}"):
                     raise UserError(
                         f"{group}={option} is an extra. Install it: pip install '.[{extra}]'"
                     ) from None
-                raise UserError(
-                    f"There is no {group}={option}. {suggest(option, self.options(group))}"
-                ) from None
+                own = " For a file of your own, set data.file." * (group == "data")
+                hint = suggest(option, self.options(group))
+                raise UserError(f"There is no {group}={option}. {hint}{own}") from None
             except HydraException as error:
                 unknown = re.match(r"Could not override '(.*?)'", str(error))
                 if unknown is None:
@@ -131,7 +134,13 @@ class Composer:
         groups = [
             word for word in overrides if key_of(word) in GROUPS and key_of(word) != key and "," not in word
         ]
-        known = [*flatten(plain(self.compose(groups))), *GROUPS]
+        config = plain(self.compose(groups))
+        if key.startswith("agent.") and list(config["agent"]) == ["name"]:
+            agent = config["agent"]["name"]
+            return UserError(
+                f"agent={agent} has no settings, so no {key}. To mix agents, use `energyrl compare`."
+            )
+        known = [*flatten(config), *GROUPS]
         hint = suggest(key, known)
         if not hint.startswith("Did"):
             parent = key.rpartition(".")[0]

@@ -96,6 +96,11 @@ def fresh_folder(path: str, key: str) -> RunFolder:
 
 
 def run_folder(config: DictConfig) -> RunFolder:
+    for key in map(key_of, config.hydra.overrides.hydra):
+        if key.startswith(("hydra/launcher", "hydra/sweeper", "hydra.sweep.")):
+            raise UserError(
+                f"{key} is for sweeps. Add -m, or leave it out; a single run's folder is hydra.run.dir."
+            )
     with config_errors():
         return fresh_folder(str(config.hydra.run.dir), "hydra.run.dir")
 

@@ -17,7 +17,7 @@ from energyrl_cli.runs.lifecycle import recover_killed_runs, running, settle_if_
 from energyrl_cli.runs.store import TrackingSettings
 from energyrl_cli.runs.study import PLAN, job_folders, read_plan
 from energyrl_cli.runs.tracking import Tracker, tracker_for
-from energyrl_cli.studies.arguments import is_for_hydra
+from energyrl_cli.studies.arguments import is_for_hydra, key_of
 from energyrl_cli.studies.config import Composer, config_errors
 from energyrl_cli.studies.job import Runner
 from energyrl_cli.studies.launch import hydra_context, launch, watching
@@ -68,6 +68,10 @@ def _check_that_one_can_run(plan: Plan) -> None:
 
 
 def new_study(kind: str, composer: Composer, master: DictConfig, typed: Sequence[str], plan: Plan) -> Study:
+    if "hydra.run.dir" in map(key_of, typed):
+        raise UserError(
+            f"hydra.run.dir is for a single run. For the folder of a {kind}, set hydra.sweep.dir."
+        )
     if any(key.startswith("tracking.") for key in plan.keys):
         raise UserError("A sweep logs to one store and experiment. Give tracking keys one value.")
     with config_errors():
@@ -99,10 +103,11 @@ def _parent_config(study: Study) -> dict[str, Any]:
     """The first job's config, with each swept key's values in its place."""
     jobs = study.plan["jobs"]
     config = RunSettings.parse(jobs[0]["config"] | {"tracking": study.tracking.model_dump()}).as_config()
-    for key in study.plan["keys"]:
+    for key in sorted(study.plan["keys"]):
         *path, last = key.split(".")
         section = config
         for part in path:
+            section[part] = section.get(part) or {}
             section = section[part]
         values = list({str(job["point"][key]): job["point"][key] for job in jobs}.values())
         section[last] = {"name": values} if isinstance(section.get(last), dict) else values
@@ -118,6 +123,10 @@ def conducting(study: Study, watcher: Watcher, on_end: Callable[[RunFolder], Non
     about = {"kind": study.kind, "experiment": experiment, "overrides": recordable(study.typed)}
     if folder.has(RECORD):
         about = {}
+    else:
+        # First, so that a folder with a record can always be resumed.
+        with folder.locked():
+            folder.write_json(PLAN, study.plan)
     name = first["name"] if "name" not in study.plan["keys"] else None
     with running(
         folder,
@@ -128,7 +137,6 @@ def conducting(study: Study, watcher: Watcher, on_end: Callable[[RunFolder], Non
         numbered=not name,
         **about,
     ):
-        folder.write_json(PLAN, study.plan)
         for job in job_folders(folder):
             if job.has(RECORD) and (settle_if_dead(job) or not job.record["mlflow_run_id"]):
                 tracker.log(job)

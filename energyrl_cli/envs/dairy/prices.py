@@ -9,15 +9,11 @@ from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part
 
 
-def _within(hour: np.ndarray, start: float, end: float) -> np.ndarray:
-    return (hour >= start) & (hour < end) if start <= end else (hour >= start) | (hour < end)
-
-
 def tariff_prices(tariff: Tariff, local_hour: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The price and the band of each step."""
     band = np.full(len(local_hour), DAY)
-    band[_within(local_hour, tariff.night_start_hour, tariff.night_end_hour)] = NIGHT
-    band[_within(local_hour, tariff.peak_start_hour, tariff.peak_end_hour)] = PEAK
+    band[tariff.is_within("night", local_hour)] = NIGHT
+    band[tariff.is_within("peak", local_hour)] = PEAK
     return np.array([tariff.night_price, tariff.day_price, tariff.peak_price])[band], band
 
 
