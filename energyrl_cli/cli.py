@@ -5,8 +5,10 @@ import importlib
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from types import FrameType
+from typing import Any
 
 from energyrl_cli import GC_THRESHOLD, __version__
 from energyrl_cli.errors import UserError, suggest
@@ -36,6 +38,18 @@ class Terminated(KeyboardInterrupt):
 
 def _terminate(number: int, frame: FrameType | None) -> None:
     raise Terminated
+
+
+def _stop_signal(stop: BaseException) -> signal.Signals:
+    return signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT
+
+
+def _on_unraisable(unraisable: Any) -> None:
+    """Python drops an interrupt that lands in a finaliser or a callback from C, so it is sent again."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        threading.Timer(0.01, os.kill, [os.getpid(), _stop_signal(unraisable.exc_value)]).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def _dispatch(words: Sequence[str]) -> int:
@@ -77,11 +91,12 @@ def main(words: Sequence[str]) -> int:
         return 1
     except KeyboardInterrupt as stop:
         print("energyrl: interrupted.", *getattr(stop, "__notes__", []), file=sys.stderr)
-        return 128 + (signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT)
+        return 128 + _stop_signal(stop)
 
 
 def entry() -> None:
     signal.signal(signal.SIGTERM, _terminate)
+    sys.unraisablehook = _on_unraisable
     gc.set_threshold(GC_THRESHOLD)
     try:
         code = main(sys.argv[1:])

@@ -108,3 +108,18 @@ def test_a_stopped_run_does_not_stay_running(energyrl, stop):
     energyrl("list")
     assert read_json("run/run.json")["status"] == "interrupted" and not Path("run/kpis.json").exists()
     assert [run.info.status for run in mlflow_runs()] == ["KILLED"]
+
+
+def test_a_signal_that_lands_in_a_finaliser_is_not_lost():
+    script = """
+import signal, time, weakref
+from energyrl_cli import cli
+def work(words):
+    weakref.finalize(set(), signal.raise_signal, signal.SIGTERM)
+    time.sleep(30)
+    return 0
+cli._dispatch = work
+cli.entry()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (143, "energyrl: interrupted.\n")
