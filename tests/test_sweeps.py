@@ -30,7 +30,7 @@ def test_the_weight_triangle(energyrl, monkeypatch):
     runs, parent = mlflow_runs(), read_json("sweep/run.json")["mlflow_run_id"]
     assert len(runs) == 37 and {run.info.status for run in runs} == {"FINISHED"}
     assert sum(run.data.tags.get("mlflow.parentRunId") == parent for run in runs) == 36
-    assert jobs["name"][15].startswith("dairy qlearn farm alpha=0.3 beta=0.1 #")
+    assert jobs["name"][15].startswith("alpha=0.3 beta=0.1 qlearn farm dairy #")
     assert Path("sweep/triangles.png").exists() and not Path("sweep/0/report.html").exists()
 
     energyrl(

@@ -29,12 +29,14 @@ def warn(text: str) -> None:
 def print_table(
     header: Sequence[str], rows: Sequence[Sequence[str]], bold_row: int | None = None, numbers: bool = True
 ) -> None:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    shown = console()
+    padding = (0, 1 if shown.width >= 100 else 0)
+    table = Table(box=box.SIMPLE_HEAD, padding=padding, pad_edge=False, collapse_padding=True)
     for place, name in enumerate(header):
         table.add_column(Text(name), justify="right" if place and numbers else "left", overflow="fold")
     for place, row in enumerate(rows):
         table.add_row(*map(Text, row), style="bold" if place == bold_row else None)
-    console().print(table, soft_wrap=False)
+    shown.print(table, soft_wrap=False)
 
 
 @contextlib.contextmanager

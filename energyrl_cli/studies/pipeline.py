@@ -139,8 +139,9 @@ def _recording(
     **fields: Any,
 ) -> AbstractContextManager[None]:
     swept = telling_words(overrides, parent.swept_keys if parent else None)
-    usual = [kind] * (kind != "train") + [settings.env.name, settings.agent.name, site_label]
-    words = [settings.name, *swept * bool(parent)] if settings.name else [*usual, *swept]
+    # MLflow's table shows only the start of a name, so what differs most comes first.
+    usual = [*[kind] * (kind != "train"), *swept, settings.agent.name, site_label, settings.env.name]
+    words = [settings.name, *swept * bool(parent)] if settings.name else usual
     return running(
         folder,
         tracker_for(settings.tracking.store().uri),
