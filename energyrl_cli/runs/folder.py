@@ -4,7 +4,6 @@ import functools
 import io
 import json
 import platform
-import uuid
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -130,13 +129,13 @@ class RunFolder:
     def update(self, **fields: Any) -> None:
         self.write_json(RECORD, self.record | fields)
 
-    def begin(self, name: str, numbered: bool, **fields: Any) -> None:
+    def begin(self, folder_id: str, name: str, numbered: bool, **fields: Any) -> None:
         """Mark the folder as running. A folder that is taken up again keeps its identity."""
         for stale in [*self.path.glob(f".*{DRAFT_SUFFIX}"), self.path / "error.txt", self.path / "kpis.json"]:
             stale.unlink(missing_ok=True)
-        record = {"format": FORMAT, "id": uuid.uuid4().hex, "started": now(), "mlflow_run_id": None}
+        record = {"format": FORMAT, "id": folder_id, "started": now(), "mlflow_run_id": None}
         record |= self.record if self.has(RECORD) else {}
-        record.setdefault("name", f"{name} #{str(record['id'])[:4]}" if numbered else name)
+        record.setdefault("name", f"{name} #{folder_id[:4]}" if numbered else name)
         running = {
             "status": RUNNING,
             "started_last": now(),

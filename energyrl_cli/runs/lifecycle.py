@@ -8,6 +8,7 @@ import contextlib
 import json
 import os
 import traceback
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -33,22 +34,21 @@ def running(
     """Record the block's work in the folder and in MLflow. Only a block that ends normally is finished."""
     with folder.locked():
         is_new = not folder.has(RECORD)
-        folder.write_config(config)
-        folder.begin(**fields)
-        marker = cache_dir("active") / f"{folder.record['id']}.json"
+        folder_id = uuid.uuid4().hex if is_new else folder.record["id"]
+        marker = cache_dir("active") / f"{folder_id}.json"
 
         def mark() -> None:
-            about = {
-                "folder": str(folder.path),
-                "uri": tracker.store.uri,
-                "run_id": folder.record["mlflow_run_id"],
-            }
-            write_atomic(marker, json.dumps(about))
+            run_id = folder.record["mlflow_run_id"] if folder.has(RECORD) else None
+            write_atomic(
+                marker, json.dumps({"folder": str(folder.path), "uri": tracker.store.uri, "run_id": run_id})
+            )
             marker.chmod(0o600)
 
+        mark()  # first, so that no folder says running without a marker
+        folder.write_config(config)
+        folder.begin(folder_id, **fields)
         was_logged = True
         try:
-            mark()
             was_logged = tracker.log(folder, is_new)
             mark()
             if not was_logged:
@@ -92,6 +92,8 @@ def _recover(marker: Path, uri_in_use: str | None) -> None:
             if folder.record["status"] == RUNNING:
                 folder.end(INTERRUPTED)
             is_done |= may_open and tracker.log(folder)
+    elif about["run_id"] is None:
+        is_done = True
     elif may_open:
         # The folder was moved or deleted.
         with contextlib.suppress(Exception):
