@@ -65,7 +65,7 @@ def study_and_show(study: Study) -> int:
 
     summary = summarise(study.folder)
     terminal.say()
-    for line in dict.fromkeys(line for sources in summary.sources for line in source_lines(sources)):
+    for line in summary.source_lines:
         terminal.say(line)
     if len(summary.finished):
         if study.kind != "compare" and summary.rank:

@@ -38,6 +38,6 @@ def write_run_report(folder: RunFolder) -> None:
         images=images,
         kpis=[(name, number(value)) for name, value in folder.kpis.items()],
         sources=source_lines(record["data_sources"]),
-        config=(folder.path / "config.yaml").read_text(encoding="utf-8"),
+        config=folder.config_text,
     )
     folder.write("report.html", page)

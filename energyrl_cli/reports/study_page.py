@@ -4,7 +4,7 @@ import pandas as pd
 
 from energyrl_cli.reports.html import render
 from energyrl_cli.reports.summary import Summary, by_agent, summarise
-from energyrl_cli.reports.wording import number, source_lines
+from energyrl_cli.reports.wording import number
 from energyrl_cli.runs.folder import FAILED, FINISHED, RunFolder
 
 BEST_RUNS = 10
@@ -98,8 +98,8 @@ def write_study_report(folder: RunFolder) -> Summary:
         images=images,
         front=cells(front[shown], summary.keys),
         unfinished=cells(unfinished[["job", *summary.keys, "status", "error"]], summary.keys),
-        sources=list(dict.fromkeys(line for sources in summary.sources for line in source_lines(sources))),
-        config=(folder.path / "config.yaml").read_text(encoding="utf-8"),
+        sources=summary.source_lines,
+        config=folder.config_text,
     )
     folder.write("report.html", page)
     return summary

@@ -11,6 +11,7 @@ from energyrl_cli.envs import system_class
 from energyrl_cli.envs.contract import System
 from energyrl_cli.envs.weights import WEIGHTS
 from energyrl_cli.mappings import flatten
+from energyrl_cli.reports.wording import source_lines
 from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
 from energyrl_cli.runs.study import job_folders, ranking_kpi, read_plan
 
@@ -30,6 +31,10 @@ class Summary:
     @property
     def finished(self) -> pd.DataFrame:
         return self.jobs[self.jobs["status"] == FINISHED]
+
+    @property
+    def source_lines(self) -> list[str]:
+        return list(dict.fromkeys(line for sources in self.sources for line in source_lines(sources)))
 
     @property
     def rank(self) -> str | None:

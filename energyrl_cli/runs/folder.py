@@ -90,6 +90,15 @@ class RunFolder:
             return record | {"format": int(record["format"]), "status": str(record["status"])}
 
     @property
+    def status(self) -> str | None:
+        """None if no run has begun here."""
+        return self.record["status"] if self.has(RECORD) else None
+
+    @property
+    def config_text(self) -> str:
+        return (self.path / "config.yaml").read_text(encoding="utf-8")
+
+    @property
     def config(self) -> dict[str, Any]:
         with self.reading("config.yaml") as path:
             return dict(yaml.load(path.read_bytes(), YAML_LOADER))

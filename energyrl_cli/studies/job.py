@@ -63,7 +63,7 @@ class Runner:
         if not RunFolder(Path(self.sweep_path)).has(RECORD):
             raise UserError(f"A worker cannot see {self.sweep_path}. Set hydra.sweep.dir to a shared folder.")
         folder = RunFolder(Path(self.sweep_path) / name)
-        if folder.has(RECORD) and folder.record["status"] == FINISHED:
+        if folder.status == FINISHED:
             return folder
         settings = RunSettings.parse(config | {"tracking": self.tracking})
         tracker = tracker_for(settings.tracking.store().uri)
@@ -78,7 +78,7 @@ class Runner:
             else:
                 execute(run, folder, watcher, report=False)
         except Exception as error:
-            if not folder.has(RECORD) or folder.record["status"] != FAILED:
+            if folder.status != FAILED:
                 _warn_once(f"Job {name} failed, and could not record that: {error}")
         return folder
 

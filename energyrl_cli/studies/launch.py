@@ -77,9 +77,6 @@ def launch(
     OmegaConf.update(master, "hydra.job.config_name", "runtime")
     launcher = Plugins.instance().instantiate_launcher(context, PlannedJobs(runner, jobs), master)
 
-    def status(number: int) -> str | None:
-        return folders[number].record["status"] if folders[number].has(RECORD) else None
-
     def run(numbers: list[int]) -> None:
         # A job makes its own folder, so that failing to does not stop the launcher.
         words = [[f"+job={number}", "hydra.sweep.subdir=."] for number in numbers]
@@ -90,7 +87,7 @@ def launch(
             raise
         except Exception as error:
             # A worker died and took the launcher with it. Each job that was running gets a try alone.
-            suspects = [number for number in numbers if status(number) == RUNNING]
+            suspects = [number for number in numbers if folders[number].status == RUNNING]
             if not suspects:
                 raise UserError(f"The launcher failed: {error}") from error
             recover_killed_runs(tracker.store.uri)
@@ -98,7 +95,9 @@ def launch(
                 folders[numbers[0]].end(FAILED, "Its process died.")
                 tracker.log(folders[numbers[0]])
                 return
-            rest = [number for number in numbers if number not in suspects and status(number) != FINISHED]
+            rest = [
+                number for number in numbers if number not in suspects and folders[number].status != FINISHED
+            ]
             for batch in filter(None, [*([number] for number in suspects), rest]):
                 run(batch)
 

@@ -43,12 +43,17 @@ def without_noise(word: str) -> str:
     return f"{head}={0.0 if abs(value) < 1e-15 else float(f'{value:.{DECIMALS + 2}g}')}"
 
 
+def run_overrides(master: DictConfig, overrides: Sequence[str]) -> list[str]:
+    """The sweeper's own `params`, then the overrides that set the runs and not Hydra."""
+    params = [f"{key}={value}" for key, value in (master.hydra.sweeper.get("params") or {}).items()]
+    return params + [word for word in overrides if not is_for_hydra(word)]
+
+
 def expand(
     composer: Composer, master: DictConfig, overrides: Sequence[str]
 ) -> tuple[list[str], list[list[str]]]:
     """The swept keys, and the overrides of each point of the grid."""
-    words = [f"{key}={value}" for key, value in (master.hydra.sweeper.params or {}).items()]
-    words += [word for word in overrides if not is_for_hydra(word)]
+    words = run_overrides(master, overrides)
     with config_errors():
         parsed = OverridesParser.create(config_loader=composer.loader).parse_overrides(words)
         swept = {one.key_or_group: one for one in parsed if one.is_sweep_override()}

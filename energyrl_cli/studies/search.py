@@ -14,14 +14,14 @@ from omegaconf import DictConfig, OmegaConf
 
 from energyrl_cli.envs.weights import WEIGHTS
 from energyrl_cli.errors import UserError
-from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
+from energyrl_cli.runs.folder import FINISHED, RunFolder
 from energyrl_cli.runs.study import ranking_kpi
-from energyrl_cli.studies.arguments import Arguments, is_for_hydra, key_of
+from energyrl_cli.studies.arguments import Arguments, key_of
 from energyrl_cli.studies.config import Composer, config_errors, plain
 from energyrl_cli.studies.job import Runner
 from energyrl_cli.studies.launch import hydra_context
 from energyrl_cli.studies.pipeline import Run, Watcher
-from energyrl_cli.studies.plan import make_plan
+from energyrl_cli.studies.plan import make_plan, run_overrides
 from energyrl_cli.studies.settings import RunSettings
 from energyrl_cli.studies.sweep import Study, conducting, new_study
 
@@ -76,8 +76,7 @@ def _corners(composer: Composer, words: Sequence[str]) -> tuple[list[str], list[
 def new_search(composer: Composer, arguments: Arguments) -> Study:
     overrides = search_overrides(arguments, composer)
     master = composer.compose(overrides, multirun=True)
-    words = [f"{key}={value}" for key, value in (master.hydra.sweeper.get("params") or {}).items()]
-    keys, corners = _corners(composer, words + [word for word in overrides if not is_for_hydra(word)])
+    keys, corners = _corners(composer, run_overrides(master, overrides))
     if not keys:
         raise UserError(
             "There is nothing to search. Give a range, such as 'agent.epsilon=interval(0.05,0.5)'."
@@ -111,7 +110,7 @@ class Trial:
         with contextlib.chdir(self.cwd):
             values = RunSettings.portable_paths(plain(config))
         folder = self.runner.run(values, Path(hydra.runtime.output_dir).name, list(hydra.overrides.task))
-        if not folder.has(RECORD) or folder.record["status"] != FINISHED:
+        if folder.status != FINISHED:
             return FAILED_TRIAL
         if folder.config | {"tracking": None} != RunSettings.parse(values).as_config() | {"tracking": None}:
             raise UserError(

@@ -92,7 +92,7 @@ def new_study(kind: str, composer: Composer, master: DictConfig, typed: Sequence
 
 def check_files_unchanged(folder: RunFolder) -> None:
     plan = read_plan(folder)
-    done = [job.config for job in job_folders(folder) if job.has(RECORD) and job.record["status"] == FINISHED]
+    done = [job.config for job in job_folders(folder) if job.status == FINISHED]
     configs = list({shared_work({"config": config}): config for config in done}.values())
     for file, found in _file_hashes(configs).items():
         if plan["files"].get(file, found) != found:
@@ -158,9 +158,9 @@ def conducting(study: Study, watcher: Watcher, on_end: Callable[[RunFolder], Non
 
 
 def missing_jobs(study: Study) -> list[dict[str, Any]]:
-    folders = (RunFolder(study.folder.path / job["folder"]) for job in study.plan["jobs"])
-    pairs = zip(study.plan["jobs"], folders, strict=True)
-    return [job for job, folder in pairs if not folder.has(RECORD) or folder.record["status"] != FINISHED]
+    return [
+        job for job in study.plan["jobs"] if RunFolder(study.folder.path / job["folder"]).status != FINISHED
+    ]
 
 
 def run_planned(study: Study, watcher: Watcher, on_end: Callable[[RunFolder], None]) -> None:

@@ -50,6 +50,7 @@ SEPARATORS = "\t;|,"  # a comma comes last, as it may be the decimal mark
 class Grid:
     columns: list[pa.Array]
     separator: str | None = None  # None where the file keeps numbers as numbers
+    usual_width: int | None = None  # of a text file, whose rows may differ
     widths: dict[int, int] = field(default_factory=dict)  # of the rows that are longer or shorter than most
 
     def __len__(self) -> int:
@@ -206,7 +207,7 @@ def from_text(request: Request, content: bytes) -> Grid:
             for n, (start, end) in enumerate(itertools.pairwise(places))
         )
         columns.append(pa.concat_arrays(list(itertools.chain.from_iterable(parts))))
-    return Grid(columns, separator, {-1: width} | {row: len(cells) for row, cells in odd.items()})
+    return Grid(columns, separator, width, {row: len(cells) for row, cells in odd.items()})
 
 
 def _cell_text(value: Any) -> str:

@@ -147,7 +147,7 @@ def find_table(request: Request, grid: Grid) -> Table:
             ]
         top = filled[at]
     names = [re.sub(r"\s+", " ", name).removeprefix("# ") for name in names]
-    usual = grid.widths.get(-1, len(columns))
+    usual = grid.usual_width or len(columns)
     if grid.separator == "," and headers and usual > grid.widths.get(top, usual) <= max(numbers, default=0):
         raise request.error(
             f"line {filled[first] + 1} has more fields than the header. "
