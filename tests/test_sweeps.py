@@ -106,6 +106,17 @@ def test_a_failing_job_leaves_the_others_and_can_be_tried_again(energyrl):
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 4
 
 
+def test_a_mended_file_is_not_held_against_a_later_resume(energyrl):
+    write_farm("a.csv", days=3)
+    Path("b.csv").write_text("broken")
+    energyrl(*SWEEP, "data.file=a.csv,b.csv", code=1)
+    write_farm("b.csv", days=3)
+    energyrl("train", "resume=sweep")
+    assert energyrl("train", "resume=sweep").out.startswith("0 jobs")
+    write_farm("b.csv", days=4)
+    assert "b.csv has changed" in energyrl("train", "resume=sweep", code=2).err
+
+
 def test_a_job_that_cannot_make_its_folder_leaves_the_others(energyrl):
     Path("sweep").mkdir()
     Path("sweep/0").touch()

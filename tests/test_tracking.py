@@ -107,6 +107,11 @@ def test_sync_passes_over_a_damaged_folder_and_leaves_a_deleted_run(energyrl):
     assert "damaged" in energyrl("sync", code=1).err and not mlflow_runs()
 
 
+def test_sync_finds_a_run_in_a_folder_named_artifacts(energyrl):
+    energyrl("train", "agent=msc", write_farm(days=3), "hydra.run.dir=outputs/artifacts")
+    assert energyrl("sync").out.startswith("1 run folders")
+
+
 def test_a_moved_store_finds_its_artifacts(energyrl, monkeypatch):
     energyrl("train", "agent=msc", write_farm(days=3))
     before = described()

@@ -1,5 +1,6 @@
 """Rebuilding MLflow from run folders."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -8,10 +9,12 @@ from energyrl_cli.runs.folder import RECORD, RUNNING, RunFolder
 from energyrl_cli.runs.lifecycle import settle_if_dead
 from energyrl_cli.runs.tracking import Tracker
 
+MLFLOW_COPY = re.compile(r"[0-9a-f]{32}/artifacts$")
+
 
 def find_runs(root: Path) -> list[Path]:
     """Each study comes before its jobs. MLflow's own copies of the files are no run folders."""
-    found = (path.parent for path in root.rglob(RECORD) if path.parent.name != "artifacts")
+    found = (path.parent for path in root.rglob(RECORD) if not MLFLOW_COPY.search(path.parent.as_posix()))
     return sorted(found, key=lambda path: (len(path.parts), path))
 
 

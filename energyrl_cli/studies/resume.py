@@ -12,7 +12,7 @@ from energyrl_cli.studies.pipeline import Run
 from energyrl_cli.studies.saved import saved_problem
 from energyrl_cli.studies.search import search_overrides
 from energyrl_cli.studies.settings import RunSettings
-from energyrl_cli.studies.sweep import Study, check_files_unchanged
+from energyrl_cli.studies.sweep import Study, check_files_unchanged, planned_file_hashes
 
 
 def _tracking(folder: RunFolder, arguments: Arguments) -> TrackingSettings:
@@ -40,6 +40,8 @@ def resume_run(folder: RunFolder, arguments: Arguments) -> Run:
 def resume_study(folder: RunFolder, arguments: Arguments) -> Study:
     tracking, plan, record = _tracking(folder, arguments), read_plan(folder), folder.record
     check_files_unchanged(folder)
+    # A file that no finished job has read may have been mended since.
+    plan["files"] |= planned_file_hashes(plan["jobs"])
     words = plan["launcher"]
     if "hydra/launcher" in map(key_of, arguments.overrides):
         words = [word for word in words if not key_of(word).startswith(("hydra/launcher", "hydra.launcher"))]

@@ -54,6 +54,11 @@ def _file_hashes(configs: Sequence[dict[str, Any]]) -> dict[str, str]:
     return hashes
 
 
+def planned_file_hashes(jobs: Sequence[dict[str, Any]]) -> dict[str, str]:
+    one_of_each = {shared_work(job): job["config"] for job in jobs}
+    return _file_hashes(list(one_of_each.values()))
+
+
 def _check_that_one_can_run(plan: Plan) -> None:
     """A file that only some jobs read fails only those. A fault that they all share stops the study."""
     errors = []
@@ -78,23 +83,21 @@ def new_study(kind: str, composer: Composer, master: DictConfig, typed: Sequence
         folder = fresh_folder(str(master.hydra.sweep.dir), "hydra.sweep.dir")
     _check_that_one_can_run(plan)
     first = RunSettings.parse(plan.jobs[0]["config"])
-    one_of_each = {shared_work(job): job["config"] for job in plan.jobs}
     jobs = [
         job | {"overrides": recordable(job["overrides"]), "config": job["config"] | {"tracking": {}}}
         for job in plan.jobs
     ]
     stored = dataclasses.asdict(dataclasses.replace(plan, jobs=jobs)) | {
         "launcher": [word for word in typed if is_for_hydra(word) and not word.startswith("hydra.sweep.")],
-        "files": _file_hashes(list(one_of_each.values())),
+        "files": planned_file_hashes(plan.jobs),
     }
     return Study(kind, composer, master, typed, first.tracking, stored, folder)
 
 
 def check_files_unchanged(folder: RunFolder) -> None:
     plan = read_plan(folder)
-    done = [job.config for job in job_folders(folder) if job.status == FINISHED]
-    configs = list({shared_work({"config": config}): config for config in done}.values())
-    for file, found in _file_hashes(configs).items():
+    done = [{"config": job.config} for job in job_folders(folder) if job.status == FINISHED]
+    for file, found in planned_file_hashes(done).items():
         if plan["files"].get(file, found) != found:
             raise UserError(f"{file} has changed since the finished jobs read it. Restore it, or start anew.")
 
@@ -123,10 +126,9 @@ def conducting(study: Study, watcher: Watcher, on_end: Callable[[RunFolder], Non
     about = {"kind": study.kind, "experiment": experiment, "overrides": recordable(study.typed)}
     if folder.has(RECORD):
         about = {}
-    else:
-        # First, so that a folder with a record can always be resumed.
-        with folder.locked():
-            folder.write_json(PLAN, study.plan)
+    # First, so that a folder with a record can always be resumed.
+    with folder.locked():
+        folder.write_json(PLAN, study.plan)
     name = first["name"] if "name" not in study.plan["keys"] else None
     with running(
         folder,
