@@ -57,6 +57,11 @@ def inline(function: F) -> F:
     return cast(F, numba.njit(forceinline=True, **OPTIONS)(function))
 
 
+def routine(function: F) -> F:
+    """A long function that kernels call. It is compiled once, which keeps their compiling short."""
+    return cast(F, numba.njit(**OPTIONS)(function))
+
+
 def kernel(function: F) -> F:
     """A loop that Python calls. It is compiled once and kept on disk."""
     lock = _compile_lock()

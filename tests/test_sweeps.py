@@ -18,8 +18,8 @@ SWEEP = ("train", "-m", QUICK, "hydra.sweep.dir=sweep")
 
 
 def test_the_weight_triangle(energyrl, monkeypatch):
-    solved, solve = [], problem.Problem._optimum.func
-    monkeypatch.setattr(problem.Problem._optimum, "func", lambda self: solved.append(1) or solve(self))
+    solved, solve = [], problem.References.optimum.func
+    monkeypatch.setattr(problem.References.optimum, "func", lambda self: solved.append(1) or solve(self))
     ranges = ["reward.alpha=range(0.1,0.9,0.1)", "-m", "reward.beta=range(0.1,0.9,0.1)"]
     shown = energyrl("train", write_farm(), QUICK, *ranges, "hydra.sweep.dir=sweep").out
     assert "36 of 36 jobs finished; 28 points skipped" in shown and len(solved) == 1

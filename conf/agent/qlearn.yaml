@@ -6,6 +6,7 @@ bins: {}
 # By default those of the system's that can pay. The first is taken in a state that training never reached.
 actions: null
 episodes: 200000
+# Not used by a system that has episodes of its own, such as the solar plant's days.
 episode_hours: 48
 # By default an episode starts at any training step.
 episode_start_hour: null
@@ -17,6 +18,8 @@ centering: 0.0001
 # How much of the system's own estimate of a state's worth is taken off the values that the table learns.
 shaping: 1.0
 initial_value: 0.0
+# A tie between untried actions goes to the first listed, or with this to a random one.
+random_ties: false
 # Each decay is taken off after every episode, down to the minimum.
 learning_rate: 0.5
 learning_rate_decay: 0.0

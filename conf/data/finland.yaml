@@ -1,4 +1,4 @@
-# Synthetic: 261 MWh of load and 20 kW of PV near Helsinki.
+# For dairy. Synthetic: 261 MWh of load and 20 kW of PV near Helsinki.
 defaults:
   - /parts/farm@_here_
   - _self_

@@ -1,4 +1,4 @@
-# Synthetic: 53 MWh of load and 20 kW of PV near Galway.
+# For dairy. Synthetic: 53 MWh of load and 20 kW of PV near Galway.
 defaults:
   - /parts/farm@_here_
   - _self_

@@ -1,4 +1,5 @@
 defaults:
+  - site@_here_
   - series@load
   - series@pv
   - series@wind
@@ -7,19 +8,6 @@ defaults:
   - _self_
 
 sample_series: [load, pv]
-# One table whose columns are found by name: time, load, pv, wind, price.
-file: null
-# The defaults for every series. The zone is also the tariff's clock.
-timezone: null
-stamp: null
-date_order: null
-decimal: null
-# exact, or calendar to join series from different years by date.
-align: exact
-# Gaps up to this long are filled. Longer ones are left out.
-max_gap_hours: 2.0
-# weeks, validation or none.
-split: weeks
 
 weather:
   latitude: null

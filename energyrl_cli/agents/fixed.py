@@ -11,7 +11,7 @@ class Rule(Agent):
     def fit(self, system: System, training: Training) -> Fit:
         watch = Stopwatch()
         with watch.running():
-            policy = system.fit_rule(self.settings.name)
+            policy = system.fit_rule(self.settings.name, training.reward)
         return Fit(policy, seconds=watch.seconds)
 
     def controller(self, system: System, policy: Arrays) -> Any:
@@ -19,7 +19,7 @@ class Rule(Agent):
 
 
 class Optimal(Agent):
-    summary = "perfect foresight, solved with HiGHS: the bound on every other agent"
+    summary = "perfect foresight: the bound on every other agent"
 
     def fit(self, system: System, training: Training) -> Fit:
         return Fit()

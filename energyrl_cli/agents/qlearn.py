@@ -19,6 +19,7 @@ from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Share
 
 MAX_TABLE_ENTRIES = 20_000_000
 DEFAULT_BINS = 5
+TIE_NOISE = 1e-12
 CURVE_POINTS = 40
 CURVE_COLUMNS = ["step", "episode", "exploring_reward_per_day", "greedy_reward_per_day"]
 # Compiled code cannot be interrupted, so it hands back control this often.
@@ -44,6 +45,7 @@ class QLearnSettings(AgentSettings):
     epsilon: Share
     epsilon_decay: NonNegative
     epsilon_min: Share
+    random_ties: bool = False
 
     @field_validator("episodes", mode="before")
     @classmethod
@@ -95,10 +97,13 @@ class QLearn(Agent):
 
     def _bins(self, system: System, reward: RewardSettings) -> dict[str, int | list[float]]:
         state = self.settings.state or system.default_state(reward)
-        return {name: self.settings.bins.get(name, DEFAULT_BINS) for name in state}
+        counted = {name: (np.arange(1.0, count)).tolist() for name, count in system.levels().items()}
+        return {name: self.settings.bins.get(name, counted.get(name, DEFAULT_BINS)) for name in state}
 
     def _episodes(self, task: Task) -> np.ndarray:
         """Every possible episode, as (start, end). The state at `end` is read, so it is in the span too."""
+        if task.episodes is not None:
+            return task.episodes
         starts, spans = task.part.steps, task.part.spans
         last = np.repeat(spans[:, 1] - 1, np.diff(spans).ravel())
         length = min(max(round(self.settings.episode_hours / task.step_hours), 1), len(starts))
@@ -158,6 +163,8 @@ class QLearn(Agent):
         arguments = self.kernel_arguments(system, task, policy)
         _, table, memory, _, episodes = arguments
         rng = np.random.default_rng(training.seed)
+        if self.settings.random_ties:
+            table.q[:] += TIE_NOISE * rng.random(table.q.shape)
         learned = {"q": table.q, "visits": memory.visits, "mean_reward": memory.mean_reward}
         curve: list[list[float]] = []
         done, steps, seconds = 0, 0, 0.0

@@ -19,6 +19,7 @@ Trains one agent, scores it on held-out weeks beside the rules and the optimum, 
 """
 
 import yaml
+from hydra.types import RunMode
 from omegaconf import OmegaConf
 
 from energyrl_cli.commands._show import run_and_show, show_run, study_and_show
@@ -51,6 +52,10 @@ def main(arguments: Arguments) -> int:
         return resume(path, arguments)
     composer, overrides = composer_for(arguments), arguments.for_hydra()
     config = composer.compose(overrides, arguments.multirun)
+    if not arguments.multirun and config.hydra.mode == RunMode.MULTIRUN:  # a recipe that is a sweep
+        arguments.multirun = True
+        overrides = arguments.for_hydra()
+        config = composer.compose(overrides, multirun=True)
     if arguments.show:
         shown = {} if arguments.show == "hydra" else plain(config)
         shown |= {} if arguments.show == "job" else {"hydra": OmegaConf.to_container(config.hydra)}

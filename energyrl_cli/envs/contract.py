@@ -1,8 +1,8 @@
 """The Python half of the env contract. Agents and studies know a system only through this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -40,6 +40,8 @@ class Task:
     observed: tuple[str, ...]  # the features that `observe` fills in
     recorded: Callable[[str], np.ndarray]  # any other feature, which the data alone decides, at every step
     row_columns: tuple[str, ...]
+    # Rows of (start, end), if the system has episodes of its own. Each ends truly, and `end` can be observed.
+    episodes: np.ndarray | None = None
 
     @property
     def agents(self) -> int:
@@ -68,8 +70,25 @@ class RewardSettings(Section):
 class Term:
     """What one weight of `reward=weighted` favours."""
 
-    kpi: str  # lower is better
+    kpi: str
     meaning: str
+    sign: int = 1  # 1 if lower is better, -1 if higher is
+
+
+@dataclass(frozen=True)
+class Result:
+    traces: Mapping[str, pd.DataFrame]  # of "agent", "optimal" and each rule
+    controller: Any | None
+    policy: Arrays
+    reward: RewardSettings
+
+
+@dataclass(frozen=True)
+class StudyPart:
+    """What a system adds to the page of a sweep."""
+
+    tables: dict[str, tuple[str, pd.DataFrame]] = field(default_factory=dict)  # by file name, with a title
+    figures: "dict[str, Figure]" = field(default_factory=dict)
 
 
 class System(ABC):
@@ -78,7 +97,8 @@ class System(ABC):
     summary: ClassVar[str]
     Settings: ClassVar[type[EnvSettings]]
     rewards: ClassVar[Mapping[str, type[RewardSettings]]]
-    series: ClassVar[tuple[str, ...]]
+    series: ClassVar[tuple[str, ...]]  # the first sets the period
+    data_keys: ClassVar[tuple[str, ...]]  # the sections that a site's config must have
     features: ClassVar[Mapping[str, Feature]]
     choices: ClassVar[Mapping[str, str]]  # the discrete actions and their meanings, in `decode`'s order
     rules: ClassVar[Mapping[str, str]]  # every run is shown beside each of these
@@ -107,8 +127,16 @@ class System(ABC):
         """The discrete actions that can pay under these settings. Needless ones only add noise."""
         return list(self.choices)
 
+    def levels(self) -> dict[str, int]:
+        """The features that count from 0, with how many values each takes. Each value gets its own bin."""
+        return {}
+
+    def goal(self, reward: RewardSettings) -> Hashable:
+        """What of the reward the objective depends on. Runs with one goal share the rules and the optimum."""
+        return None
+
     @abstractmethod
-    def fit_rule(self, name: str) -> Arrays:
+    def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
         """A rule's few numbers, from the training part alone."""
 
     @abstractmethod
@@ -116,7 +144,7 @@ class System(ABC):
         """A NamedTuple that supplies `slots.act`."""
 
     @abstractmethod
-    def optimal_actions(self) -> tuple[np.ndarray, float]:
+    def optimal_actions(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         """The best actions on the scored part with perfect foresight, shaped (steps, agents, size).
 
         Also returns how much better the objective could still be, if the search was cut short.
@@ -127,23 +155,28 @@ class System(ABC):
         """The rows that `step` wrote on the scored part, with the times and inputs beside them."""
 
     @abstractmethod
-    def measure(self, trace: pd.DataFrame) -> dict[str, float]:
+    def measure(self, trace: pd.DataFrame, reward: RewardSettings | None = None) -> dict[str, float]:
         """The KPIs, from the trace alone."""
 
     @abstractmethod
-    def tables(self, traces: Mapping[str, pd.DataFrame], controller: Any | None) -> dict[str, pd.DataFrame]:
-        """Further tables for the run folder. `traces` holds "agent", "optimal" and each rule."""
+    def tables(self, result: Result) -> dict[str, pd.DataFrame]:
+        """Further tables for the run folder."""
 
     @staticmethod
     @abstractmethod
     def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
         """Plots, drawn from the run folder's tables alone."""
 
-    @abstractmethod
+    @staticmethod
+    def study_part(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:
+        """From a row for each finished job, with its KPIs and the swept `keys`."""
+        return StudyPart()
+
     def weighted_kpis(
         self, reward: RewardSettings, kpis: Mapping[str, float], baseline: Mapping[str, float]
     ) -> dict[str, float]:
         """`score` and its parts, from a trace's KPIs and the baseline's. Empty without weights."""
+        return {}
 
     def notes(self, reward: RewardSettings, baseline: Mapping[str, float]) -> list[str]:
         """What a reader of the results should know, such as a term that cannot vary on this site."""

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from energyrl_cli.envs.contract import StudyPart
 from energyrl_cli.reports.html import render
 from energyrl_cli.reports.summary import Summary, by_agent, summarise
 from energyrl_cli.reports.wording import number
@@ -72,6 +73,7 @@ def write_study_report(folder: RunFolder) -> Summary:
     best = {f"best_{summary.rank}": float(finished[summary.rank].max())} if summary.rank else {}
     folder.write_json("kpis.json", counts(summary) | best)
 
+    own = StudyPart()
     with styled():
         if not len(finished):
             figures = {}
@@ -79,7 +81,11 @@ def write_study_report(folder: RunFolder) -> Summary:
             figures = {"comparison": study_plots.comparison_figure(summary, table)}
         else:
             figures = study_plots.sweep_figures(summary)
+            own = summary.system.study_part(finished, summary.keys)
         images = save_figures(folder, figures, summary.sources)
+        own_images = save_figures(folder, own.figures, summary.sources)
+    for name, (_, own_table) in own.tables.items():
+        folder.write_table(name, own_table)
     shown = ["job", *summary.keys, *summary.headline]
     front = finished[finished["pareto"].astype(bool)] if len(finished) and not is_comparison else finished[:0]
     unfinished = summary.jobs[summary.jobs["status"] != FINISHED]
@@ -96,6 +102,8 @@ def write_study_report(folder: RunFolder) -> Summary:
         if "triangles_other" in images
         else {},
         images=images,
+        own_images=own_images,
+        own_tables=[(title, cells(own_table, summary.keys)) for title, own_table in own.tables.values()],
         front=cells(front[shown], summary.keys),
         unfinished=cells(unfinished[["job", *summary.keys, "status", "error"]], summary.keys),
         sources=summary.source_lines,

@@ -55,7 +55,8 @@ def pareto(summary: Summary) -> Figure:
         axes.set(xlabel=names[x], ylabel=names[y])
         axes.locator_params(nbins=4)
     figure.legend(*axes.get_legend_handles_labels(), loc="upper right", ncols=2)
-    figure.suptitle("Pareto front: lower is better on every axis", x=0.08, ha="left", size=11)
+    better = "lower" if summary.system.terms["alpha"].sign > 0 else "higher"
+    figure.suptitle(f"Pareto front: {better} is better on every axis", x=0.08, ha="left", size=11)
     return figure
 
 

@@ -102,7 +102,8 @@ def summarise(study: RunFolder) -> Summary:
         keys = WEIGHT_KEYS + [key for key in keys if key not in WEIGHT_KEYS]
     table = table.reindex(columns=list(dict.fromkeys(["job", "name", "status", *keys, *table.columns])))
     if kpis:
-        costs = table[[term.kpi for term in system.terms.values()]].dropna()
+        signs = {term.kpi: term.sign for term in system.terms.values()}
+        costs = table[list(signs)].dropna() * list(signs.values())
         table["pareto"] = pd.Series(
             pareto_front(costs.to_numpy().round(9)), index=costs.index, dtype="boolean"
         )

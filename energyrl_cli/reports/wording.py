@@ -5,6 +5,7 @@ from typing import Any
 
 from energyrl_cli.envs import system_class
 from energyrl_cli.runs.folder import RunFolder
+from energyrl_cli.series.settings import WEATHER_KINDS
 
 
 def number(value: Any) -> str:
@@ -45,6 +46,9 @@ def reading_facts(about: dict[str, Any]) -> dict[str, str]:
 def source_lines(sources: dict[str, dict[str, Any]]) -> list[str]:
     lines = []
     for name, about in sources.items():
+        if name in WEATHER_KINDS and about["source"].startswith("synthetic"):
+            lines += [f"weather: {about['source']}"] * (name == "ghi")
+            continue
         lines.append(f"{name}: {about['source']}")
         if "column" in about and not about["source"].startswith("synthetic"):
             lines[-1] += "".join(f"; {fact} {text}" for fact, text in reading_facts(about).items())
@@ -60,6 +64,6 @@ def comparison(folder: RunFolder) -> tuple[list[str], list[list[str]], int]:
     rows = table.set_index("controller").drop(index=agent, errors="ignore").rename(index={"agent": agent})
     order = [name for name in rows.index if name != "optimal"] + ["optimal"]
     columns = [name for name in system_class(config["env"]["name"]).headline if name in rows]
-    columns += ["score"] * ("score" in rows)
+    columns += ["score"] * ("score" in rows and "score" not in columns)
     cells = [[name, *(number(float(rows.loc[name, column])) for column in columns)] for name in order]
     return ["", *columns], cells, order.index(agent)

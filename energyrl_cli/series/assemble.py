@@ -8,12 +8,17 @@ from energyrl_cli.errors import UserError
 from energyrl_cli.series.calendar import laid_by_calendar
 from energyrl_cli.series.reading.request import listed
 from energyrl_cli.series.series import Series, show_time, standard_offset_s, zone_offsets_s
-from energyrl_cli.series.settings import SAMPLE, DataSettings, parse_zone
+from energyrl_cli.series.settings import SAMPLE, DataSettings, parse_zone, section_of
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.sources import read_sources
 
 MAX_STEPS = 5_000_000
 DAY_S = 86_400
+STAND_INS = {
+    **dict.fromkeys(("pv", "wind"), "none given: zero"),
+    "price": "the tariff in data.tariff",
+    "draws": "the profile in env.demand",
+}
 
 
 def _check_clocks(found: dict[str, Series]) -> None:
@@ -58,15 +63,16 @@ def _local_offsets_s(data: DataSettings, main: Series, utc_s: np.ndarray, notes:
         return zone_offsets_s(utc_s, parse_zone(data.timezone))
     offset_s = main.offsets_at(utc_s)
     if not main.is_floating and not offset_s.any() and "by the file" in main.about["zone"]:
+        hours = "tariff's" if data.tariff else "day's"
         notes.append(
-            "The times are in UTC, and so the tariff's hours are too. For local hours, set data.timezone."
+            f"The times are in UTC, and so the {hours} hours are too. For local hours, set data.timezone."
         )
     return offset_s
 
 
 def _source_notes(data: DataSettings, found: dict[str, Series], step_s: int) -> list[str]:
     notes = []
-    if other := [kind for kind, series in found.items() if series.step_s != step_s]:
+    if other := {section_of(kind): None for kind, series in found.items() if series.step_s != step_s}:
         notes.append(f"Resampled to {step_s / 60:g} minutes, keeping each mean: {', '.join(other)}.")
     shared = [series.about for series in found.values() if series.about["source"] == data.file]
     used = {about["column"] for about in shared}
@@ -85,17 +91,19 @@ def assemble_site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int 
     # The first real series sets the period. Typical years, and others on request, are laid onto it.
     real = {kind: series for kind, series in found.items() if not series.is_typical}
     main_kind, main = next(iter((real or found).items()))
-    fixed = real if real and data.align == "exact" else {main_kind: main}
+    fixed = real if real and data.align == "exact" else {}
+    fixed = fixed or {kind: one for kind, one in found.items() if section_of(kind) == section_of(main_kind)}
     utc_s = _common_period(fixed, step_s, notes)
     offset_s = _local_offsets_s(data, main, utc_s, notes)
     standard_s = standard_offset_s(parse_zone(data.timezone)) if data.timezone else int(offset_s.min())
-    values = {kind: np.zeros(len(utc_s)) for kind in kinds if kind != "price"}
+    values = {kind: np.zeros(len(utc_s)) for kind in kinds if kind in ("pv", "wind")}
     for kind, series in found.items():
         if kind in fixed:
             values[kind] = series.means(utc_s, step_s)
         else:
             values[kind], note = laid_by_calendar(series, utc_s, step_s, standard_s)
-            notes += [f"The {kind} {note}."] * bool(note)
+            text = f"The {section_of(kind)} {note}."
+            notes += [text] * bool(note and text not in notes)
 
     complete = np.flatnonzero(np.all([~np.isnan(one) for one in values.values()], axis=0))
     if len(complete) < 2:
@@ -108,10 +116,12 @@ def assemble_site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int 
         )
     kept = slice(complete[0], complete[-1] + 1)
     sources = {
-        kind: {"source": "the tariff in data.tariff" if kind == "price" else "none given: zero"}
+        kind: found[kind].about if kind in found else {"source": STAND_INS[kind]}
         for kind in kinds
+        if kind in found or kind in STAND_INS
     }
-    sources |= {kind: series.about for kind, series in found.items()}
-    label = Path(getattr(data, kinds[0]).file or data.file or data.sample).stem.removeprefix(SAMPLE)
+    label = Path(getattr(data, section_of(kinds[0])).file or data.file or data.sample).stem.removeprefix(
+        SAMPLE
+    )
     series_kept = {kind: one[kept] for kind, one in values.items()}
     return Site(label, int(utc_s[kept][0]), step_s, offset_s[kept], series_kept, sources, tuple(notes))

@@ -15,6 +15,8 @@ YEAR = 2023
 PV_KW = 20.0
 WIND_KW = 20.0
 WIND_HUB_HEIGHT_M = 30.0
+SANTIAGO = (-33.46, -70.66)
+SANTIAGO_GHI_KWH_M2 = 1923
 
 
 @dataclass(frozen=True)
@@ -92,16 +94,55 @@ def wind_kw(mean_m_s: float, time: pd.DatetimeIndex, rng: np.random.Generator) -
     return WIND_KW * turbine_output_share(hub_speed_m_s(speed_m_s, 10.0, WIND_HUB_HEIGHT_M))
 
 
+def stamped(columns: dict[str, np.ndarray], time: pd.DatetimeIndex, decimals: int) -> pd.DataFrame:
+    stamps = pd.Index([stamp.isoformat(timespec="minutes") for stamp in time], name="time")
+    return pd.DataFrame(columns, index=stamps).round(decimals) + 0.0
+
+
 def sample_year(farm: Farm) -> pd.DataFrame:
     time = pd.date_range(f"{YEAR}-01-01", periods=8760, freq="h", tz=farm.zone)
     rng = np.random.default_rng(farm.seed)
     columns = {"load_kw": load_kw(farm, time, rng), "pv_kw": pv_kw(farm, time, rng)}
     if farm.wind_m_s is not None:
         columns["wind_kw"] = wind_kw(farm.wind_m_s, time, rng)
-    stamps = pd.Index([stamp.isoformat(timespec="minutes") for stamp in time], name="time")
-    return pd.DataFrame(columns, index=stamps).round(2)
+    return stamped(columns, time, 2)
+
+
+def santiago_year() -> pd.DataFrame:
+    """Cloudless summers and grey winter spells, scaled to the typical year's 1,923 kWh/m2."""
+    time = pd.date_range(f"{YEAR}-01-01", periods=8760, freq="h", tz="Etc/GMT+4")
+    rng, middle, summer = np.random.default_rng(3), time + pd.Timedelta(minutes=30), winter_share(time)
+    place = pvlib.location.Location(*SANTIAGO, altitude=580)
+    sun = place.get_solarposition(middle)
+    clear = place.get_clearsky(middle, "simplified_solis", solar_position=sun)
+    clearing = (
+        0.85 * weather_noise(rng, len(time), 30) + 0.5 * weather_noise(rng, len(time), 3) + 1.3 * summer
+    )
+
+    def sky(climate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        open_share = stats.norm.cdf(2.0 * (clearing + climate))
+        dni = clear["dni"].to_numpy() * open_share
+        dhi = clear["dhi"].to_numpy() * open_share + 0.25 * clear["ghi"].to_numpy() * (1 - open_share)
+        return dhi + dni * np.maximum(np.cos(np.radians(sun["apparent_zenith"].to_numpy())), 0), dni, dhi
+
+    climate = optimize.brentq(lambda climate: sky(climate)[0].sum() / 1000 - SANTIAGO_GHI_KWH_M2, -3, 3)
+    ghi, dni, dhi = sky(climate)
+    swing_k = (4.5 + 3.0 * summer) * (0.45 + 0.55 * stats.norm.cdf(clearing + climate))
+    air_c = 9.0 + 12.5 * summer + swing_k * np.cos(2 * np.pi * (time.hour.to_numpy() - 14.5) / 24)
+    air_c += 2.0 * weather_noise(rng, len(time), 60)
+    return stamped({"ghi_w_m2": ghi, "dni_w_m2": dni, "dhi_w_m2": dhi, "temp_air_c": air_c}, time, 1)
+
+
+def sample_files() -> dict[str, str]:
+    def text(table: pd.DataFrame) -> str:
+        return str(table.to_csv(lineterminator="\n"))
+
+    place = "latitude,{}\nlongitude,{}\n".format(*SANTIAGO)
+    return {name: text(sample_year(farm)) for name, farm in FARMS.items()} | {
+        "santiago": place + text(santiago_year())
+    }
 
 
 if __name__ == "__main__":
-    for name, farm in FARMS.items():
-        sample_year(farm).to_csv(Path(sys.argv[1]) / f"synthetic_{name}.csv", lineterminator="\n")
+    for name, content in sample_files().items():
+        (Path(sys.argv[1]) / f"synthetic_{name}.csv").write_bytes(content.encode())

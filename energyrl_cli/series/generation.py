@@ -4,38 +4,22 @@ import dataclasses
 import re
 
 import numpy as np
-import pandas as pd
 
 from energyrl_cli.series.reading.request import Request
 from energyrl_cli.series.reading.weather import Weather
 from energyrl_cli.series.series import Series
 from energyrl_cli.series.settings import PvSettings, WeatherSettings, WindSettings
+from energyrl_cli.series.sun import clock_offset_s, place, utc_index
 from energyrl_cli.series.wind import hub_speed_m_s, turbine_output_share
 
 # Where the file has none.
 USUAL_WEATHER = {"temp_air": 15.0, "wind_speed": 2.0}
 USUAL_MAST_M = 10.0
-MAX_SUN_SHIFT_HOURS = 1.5
 
 
 def _modelled(request: Request, source: Series, power_kw: np.ndarray, model: str) -> Series:
     series = dataclasses.replace(source, values=power_kw * request.settings.scale)
     return series.described(request.kind, {"model": model, "scale": request.settings.scale}, request.notes)
-
-
-def _check_clock(request: Request, time: pd.DatetimeIndex, longitude: float, energy: np.ndarray) -> None:
-    """Sunshine centres on solar noon, so a wrong zone or longitude shows."""
-    solar_hour = (time.hour + time.minute / 60).to_numpy() + longitude / 15
-    shift_hours = np.angle(np.nansum(energy * np.exp(2j * np.pi * (solar_hour - 12) / 24))) * 12 / np.pi
-    if abs(shift_hours) > 0.45 and time[-1] - time[0] > pd.Timedelta(days=14):
-        text = (
-            f"its sunshine centres {abs(shift_hours):.1f} h {'after' if shift_hours > 0 else 'before'} "
-            "solar noon."
-        )
-        text += f" Check {request.key('timezone')}, {request.key('stamp')} and {request.key('longitude')}."
-        if abs(shift_hours) > MAX_SUN_SHIFT_HOURS:
-            raise request.error(text)
-        request.note(text[0].upper() + text[1:])
 
 
 def pv_from_weather(request: Request, weather: Weather, plant: PvSettings) -> Series:
@@ -61,17 +45,8 @@ def pv_from_weather(request: Request, weather: Weather, plant: PvSettings) -> Se
             if plant.latitude is not None or not isinstance(request.settings, WeatherSettings)
             else request.settings
         )
-        latitude = weather.latitude if given.latitude is None else given.latitude
-        longitude = weather.longitude if given.longitude is None else given.longitude
-        if latitude is None or longitude is None:
-            raise request.error(
-                f"it does not say where it is. Set {request.key('latitude')} and {request.key('longitude')}."
-            )
-        if source.is_floating:
-            middles_s = middles_s - round(longitude / 15) * 3600
-            request.note(f"For the sun's position, its clock is taken as UTC{round(longitude / 15):+d}.")
-        time = pd.DatetimeIndex(middles_s.astype("datetime64[s]"), tz="UTC").as_unit("ns")
-        _check_clock(request, time, longitude, at["ghi"] * widths_s)
+        latitude, longitude = place(request, weather, given)
+        time = utc_index(middles_s - clock_offset_s(request, source, longitude))
         sun = pvlib.solarposition.get_solarposition(time, latitude, longitude)
         zenith, azimuth, day = (
             sun["apparent_zenith"].to_numpy(),

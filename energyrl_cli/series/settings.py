@@ -7,12 +7,18 @@ from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from energyrl_cli.errors import suggest
 from energyrl_cli.schema import Efficiency, NonNegative, Positive, Section, Share
 
 SAMPLE = "sample:"  # as a file name's start, it asks for a built-in sample
+WEATHER_KINDS = ("ghi", "dni", "dhi", "temp_air")
+
+
+def section_of(kind: str) -> str:
+    """The key under `data` that gives this series."""
+    return "weather" if kind in WEATHER_KINDS else kind
 
 
 def parse_zone(name: str) -> tzinfo:
@@ -151,12 +157,18 @@ class DataSettings(Section):
     align: Literal["exact", "calendar"]
     max_gap_hours: NonNegative
     split: Literal["weeks", "validation", "none"]
-    tariff: Tariff
-    load: SeriesSettings
-    pv: PvSettings
-    wind: WindSettings
-    price: SeriesSettings
-    weather: WeatherSettings
+    # A site's config holds only the sections that its system reads.
+    tariff: Tariff | None = None
+    load: SeriesSettings = SeriesSettings()
+    pv: PvSettings = PvSettings()
+    wind: WindSettings = WindSettings()
+    price: SeriesSettings = SeriesSettings()
+    weather: WeatherSettings = WeatherSettings()
+    draws: SeriesSettings = SeriesSettings()
+
+    @model_serializer(mode="wrap")
+    def _given_sections(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in dump(self).items() if key in self.model_fields_set}
 
     def files(self) -> dict[str, str]:
         """The user's own files, by the series that names them, or by "" for the shared table."""

@@ -11,7 +11,16 @@ from energyrl_cli.series.reading.request import Request
 from energyrl_cli.series.reading.table import Table
 from energyrl_cli.series.reading.weather import read_weather
 from energyrl_cli.series.series import Series
-from energyrl_cli.series.settings import SAMPLE, DataSettings, PvSettings, SeriesSettings, WindSettings
+from energyrl_cli.series.settings import (
+    SAMPLE,
+    WEATHER_KINDS,
+    DataSettings,
+    PvSettings,
+    SeriesSettings,
+    WindSettings,
+    section_of,
+)
+from energyrl_cli.series.sun import sunshine_series
 
 
 def from_weather(request: Request, plant: SeriesSettings) -> Series:
@@ -24,6 +33,20 @@ def from_weather(request: Request, plant: SeriesSettings) -> Series:
         return pv_from_weather(request, weather, plant)
     assert isinstance(plant, WindSettings)
     return wind_from_weather(request, weather, plant)
+
+
+def _sample_path(name: str) -> Path:
+    files = resources.files("energyrl_cli.data").iterdir()
+    known = {
+        file.name[len("synthetic_") : -len(".csv")]: file for file in files if file.name.endswith(".csv")
+    }
+    if name not in known:
+        raise UserError(f"There is no sample '{name}'. {suggest(name, sorted(known))}")
+    return Path(str(known[name]))
+
+
+def _labelled(series: Series, name: str) -> Series:
+    return dataclasses.replace(series, about=series.about | {"source": f"synthetic sample {name}"})
 
 
 class _Sources:
@@ -56,19 +79,27 @@ class _Sources:
         return read_series(dataclasses.replace(request, notes=list(notes)), table)
 
     def sample(self, kind: str, name: str) -> Series:
-        files = resources.files("energyrl_cli.data").iterdir()
-        known = {
-            file.name[len("synthetic_") : -len(".csv")]: file for file in files if file.name.endswith(".csv")
-        }
-        if name not in known:
-            raise UserError(f"There is no sample '{name}'. {suggest(name, sorted(known))}")
         settings = SeriesSettings(scale=getattr(self.data, kind).scale)
-        series = self._read(Request(kind, settings, Path(str(known[name])), is_shared_file=True))
+        series = self._read(Request(kind, settings, _sample_path(name), is_shared_file=True))
         if series is None:
             raise UserError(
                 f"The sample '{name}' has no {kind}. Leave it out, as in 'data.sample_series=[load,pv]'."
             )
-        return dataclasses.replace(series, about=series.about | {"source": f"synthetic sample {name}"})
+        return _labelled(series, name)
+
+    def sunshine(self) -> dict[str, Series]:
+        data, given = self.data, self.data.weather
+        file = given.file or data.file or SAMPLE + data.sample
+        if not file.startswith(SAMPLE):
+            request = self._request("weather", "weather", file)
+            return sunshine_series(request, read_weather(request), given)
+        name = file.removeprefix(SAMPLE)
+        request = Request("weather", SeriesSettings(), _sample_path(name), "data.weather.")
+        found = sunshine_series(request, read_weather(request), given)
+        # The sample's weather is of no particular year, so it can stand beside a user's draws of any.
+        return {
+            kind: dataclasses.replace(_labelled(one, name), is_typical=True) for kind, one in found.items()
+        }
 
     def own(self, kind: str) -> Series | None:
         data, settings = self.data, getattr(self.data, kind)
@@ -92,18 +123,20 @@ class _Sources:
 
 def read_sources(data: DataSettings, kinds: tuple[str, ...]) -> dict[str, Series]:
     """Once users give any series of their own, a sample is used only where they name it."""
-    sources = _Sources(data)
-    if data.weather.file and data.pv.rated_kw is None and data.wind.rated_kw is None:
+    sources, main = _Sources(data), section_of(kinds[0])
+    if main != "weather" and data.weather.file and data.pv.rated_kw is None and data.wind.rated_kw is None:
         raise UserError(
             "data.weather.file is used to model generation. Set data.pv.rated_kw or data.wind.rated_kw."
         )
-    found = {kind: series for kind in kinds if (series := sources.own(kind))}
+    found = {kind: series for kind in kinds if kind not in WEATHER_KINDS and (series := sources.own(kind))}
+    if main == "weather" and (data.weather.file or data.file or not found):
+        return sources.sunshine() | found
     if not found:
         return {kind: sources.sample(kind, data.sample) for kind in kinds if kind in data.sample_series}
-    if kinds[0] not in found:
-        key = f"data.{kinds[0]}.file"
+    if main not in found:
+        key = f"data.{main}.file"
         raise UserError(
-            f"There is no {kinds[0]}. Set {key} to your own, or ask for the synthetic one: "
+            f"There is no {main}. Set {key} to your own, or ask for the synthetic one: "
             f"{key}={SAMPLE}{data.sample}."
         )
     return found

@@ -24,6 +24,7 @@ from energyrl_cli.mappings import flatten
 from energyrl_cli.studies.arguments import escape_interpolation, key_of
 
 GROUPS = ("env", "agent", "reward", "data", "experiment")
+SHARED_REWARD_KEYS = ("name", "penalty_scale", *WEIGHTS)
 EXTRAS = {
     "hydra/launcher=ray": "ray",
     "hydra/launcher=submitit_slurm": "slurm",
@@ -79,6 +80,9 @@ class Composer:
         if fixed := {"env", "experiment"} & set(map(key_of, overrides)):
             raise UserError(f"{fixed.pop()}= cannot change in a saved run. Set single keys instead.")
         kept = {key: value for key, value in saved.items() if key not in chosen}
+        if "reward" in chosen:  # a system's own keys go with any of its rewards
+            own = {key: value for key, value in saved["reward"].items() if key not in SHARED_REWARD_KEYS}
+            kept["reward"] = own
         defaults = ["runtime", "_self_", *({group: None} for group in chosen)]
         if "agent" in chosen:
             defaults.append({"optional tuned": f"{saved['env']['name']}_${{agent}}"})

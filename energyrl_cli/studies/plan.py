@@ -45,7 +45,11 @@ def without_noise(word: str) -> str:
 
 def run_overrides(master: DictConfig, overrides: Sequence[str]) -> list[str]:
     """The sweeper's own `params`, then the overrides that set the runs and not Hydra."""
-    params = [f"{key}={value}" for key, value in (master.hydra.sweeper.get("params") or {}).items()]
+    params = [
+        f"{key}={value}"
+        for key, value in (master.hydra.sweeper.get("params") or {}).items()
+        if key not in map(key_of, overrides)
+    ]
     return params + [word for word in overrides if not is_for_hydra(word)]
 
 

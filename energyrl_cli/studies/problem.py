@@ -1,5 +1,6 @@
 """A system on a site, with its rules and its optimum worked out once for all the runs on it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,7 @@ from cachetools import LRUCache, cached
 from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
 from energyrl_cli.agents.fixed import Rule
 from energyrl_cli.envs import system_class
-from energyrl_cli.envs.contract import Arrays, EnvSettings, RewardSettings
+from energyrl_cli.envs.contract import Arrays, EnvSettings, Result, RewardSettings, System
 from energyrl_cli.envs.rollout import Replay, trace_rows
 from energyrl_cli.series.assemble import assemble_site
 from energyrl_cli.series.settings import DataSettings
@@ -29,51 +30,63 @@ class Scored:
     notes: list[str]
 
 
+def _trace(system: System, controller: Any) -> pd.DataFrame:
+    return system.trace(trace_rows(system.task(system.split.score), controller))
+
+
+class References:
+    """The rules and the optimum under one goal."""
+
+    def __init__(self, system: System, reward: RewardSettings) -> None:
+        self.system, self.reward = system, reward
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        training = Training(self.reward, seed=0)
+        return {name: Rule(AgentSettings(name=name)).fit(self.system, training) for name in self.system.rules}
+
+    @cached_property
+    def optimum(self) -> tuple[np.ndarray, float]:
+        return self.system.optimal_actions(self.reward)
+
+    @cached_property
+    def traces(self) -> dict[str, pd.DataFrame]:
+        system, task = self.system, self.system.task(self.system.split.score)
+        controllers = {
+            name: system.rule_controller(name, fit.policy, task) for name, fit in self.fits.items()
+        }
+        controllers["optimal"] = Replay(self.optimum[0])
+        return {name: _trace(system, controller) for name, controller in controllers.items()}
+
+    @cached_property
+    def kpis(self) -> dict[str, dict[str, float]]:
+        return {name: self.system.measure(trace, self.reward) for name, trace in self.traces.items()}
+
+
 class Problem:
     def __init__(self, env: EnvSettings, data: DataSettings, site: Site) -> None:
         self.system = system_class(env.name)(env, data, site, split_site(site, data.split))
+        self._references: LRUCache[Hashable, References] = LRUCache(2)
 
-    @cached_property
-    def _rule_fits(self) -> dict[str, Fit]:
-        training = Training(RewardSettings(name="cost"), seed=0)
-        return {name: Rule(AgentSettings(name=name)).fit(self.system, training) for name in self.system.rules}
+    def references(self, reward: RewardSettings) -> References:
+        return self._references.setdefault(self.system.goal(reward), References(self.system, reward))
 
     def fit(self, agent: Agent, training: Training) -> Fit:
-        return (
-            self._rule_fits[agent.settings.name]
-            if isinstance(agent, Rule)
-            else agent.fit(self.system, training)
-        )
-
-    def _trace(self, controller: Any) -> pd.DataFrame:
-        return self.system.trace(trace_rows(self.system.task(self.system.split.score), controller))
-
-    @cached_property
-    def _optimum(self) -> tuple[np.ndarray, float]:
-        return self.system.optimal_actions()
-
-    @cached_property
-    def reference_traces(self) -> dict[str, pd.DataFrame]:
-        system, task = self.system, self.system.task(self.system.split.score)
-        controllers = {
-            name: system.rule_controller(name, fit.policy, task) for name, fit in self._rule_fits.items()
-        }
-        controllers["optimal"] = Replay(self._optimum[0])
-        return {name: self._trace(controller) for name, controller in controllers.items()}
-
-    @cached_property
-    def _reference_kpis(self) -> dict[str, dict[str, float]]:
-        return {name: self.system.measure(trace) for name, trace in self.reference_traces.items()}
+        if isinstance(agent, Rule):
+            return self.references(training.reward).fits[agent.settings.name]
+        return agent.fit(self.system, training)
 
     def score(self, agent: Agent, policy: Arrays, reward: RewardSettings) -> Scored:
-        system, references = self.system, self._reference_kpis
-        controller = agent.controller(system, policy)
-        trace = self.reference_traces["optimal"] if controller is None else self._trace(controller)
-        rows = {name: dict(kpis) for name, kpis in references.items()} | {"agent": system.measure(trace)}
+        system, known = self.system, self.references(reward)
+        references, controller = known.kpis, agent.controller(system, policy)
+        trace = known.traces["optimal"] if controller is None else _trace(system, controller)
+        rows = {name: dict(kpis) for name, kpis in references.items()} | {
+            "agent": system.measure(trace, reward)
+        }
         for row in rows.values():
             row |= system.weighted_kpis(reward, row, references[system.baseline])
         notes = [*reward.notes(), *system.notes(reward, references[system.baseline])]
-        if gap := self._optimum[1]:
+        if gap := known.optimum[1]:
             notes.append(
                 f"The optimum's search hit its limit, within {gap:.2g} of the best {system.objective}."
             )
@@ -101,7 +114,7 @@ class Problem:
         tables = {
             "trace": trace,
             "baselines": pd.DataFrame.from_dict(rows, orient="index").rename_axis("controller").reset_index(),
-            **system.tables(self.reference_traces | {"agent": trace}, controller),
+            **system.tables(Result(known.traces | {"agent": trace}, controller, policy, reward)),
         }
         return Scored(kpis, tables, notes)
 

@@ -81,7 +81,7 @@ def new_search(composer: Composer, arguments: Arguments) -> Study:
         raise UserError(
             "There is nothing to search. Give a range, such as 'agent.epsilon=interval(0.05,0.5)'."
         )
-    if barred := {"data.split", *(f"reward.{weight}" for weight in WEIGHTS)} & set(keys):
+    if barred := {"data.split", "reward.case", *(f"reward.{weight}" for weight in WEIGHTS)} & set(keys):
         raise UserError(
             f"{barred.pop()} changes what the score means, so it cannot be searched. Sweep it instead."
         )

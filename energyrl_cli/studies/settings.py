@@ -47,6 +47,12 @@ class RunSettings:
         for group, name, fitting in (("agent", agent, system.agents()), ("reward", reward, system.rewards)):
             if name not in fitting:
                 raise UserError(f"{group}={name} does not suit env={env}. Choose from: {', '.join(fitting)}.")
+        for key, data in (("data", root.data), ("eval_data", root.eval_data)):
+            if data and not set(system.data_keys) <= data.model_fields_set:
+                raise UserError(
+                    f"{key}={data.sample} is a site of another system than env={env}. `energyrl list` "
+                    "shows each one's."
+                )
         return cls(
             seed=root.seed,
             name=root.name,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
+from energyrl_cli.envs.contract import Arrays, Result, RewardSettings, System, Task
 from energyrl_cli.envs.dairy import kpis, prices, rules, step, weighted
 from energyrl_cli.envs.dairy.features import FEATURES, Recorded
 from energyrl_cli.envs.dairy.optimum import optimal_power_kw
@@ -29,6 +29,7 @@ class DairySystem(System):
     Settings = DairySettings
     rewards: ClassVar = {"cost": RewardSettings, "paper": PaperReward, "weighted": WeightedReward}
     series = ("load", "pv", "wind", "price")
+    data_keys = (*series, "tariff")
     features = FEATURES
     choices = step.CHOICES
     rules = rules.RULES
@@ -65,6 +66,7 @@ class DairySystem(System):
 
     def _price_and_band(self, part: Part) -> tuple[np.ndarray, np.ndarray]:
         if "price" not in self.site.series:
+            assert self.data.tariff is not None
             return prices.tariff_prices(self.data.tariff, self.site.local_hour)
         price = np.where(part.visible, self.site.series["price"], np.nan)
         steps = int(np.ceil(min(np.ceil(self._fill_hours), 8) / self.site.step_hours))
@@ -194,7 +196,7 @@ class DairySystem(System):
         phase = self._phases(task)
         return rules.fit_levels(lambda levels: total_reward(task, rules.Schedule(phase, levels)))
 
-    def fit_rule(self, name: str) -> Arrays:
+    def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
         if name == "idle":
             return {}
         fixed = {"msc": rules.MSC_LEVELS, "tou": rules.TOU_LEVELS}
@@ -206,7 +208,7 @@ class DairySystem(System):
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return self._idle() if name == "idle" else rules.Schedule(self._phases(task), policy["levels"])
 
-    def optimal_actions(self) -> tuple[np.ndarray, float]:
+    def optimal_actions(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         params, actions = self.task(self.split.score).params, self._idle().actions
         gaps = np.zeros(len(self.split.score.spans))
         for block, (start, end) in enumerate(self.split.score.spans):
@@ -227,13 +229,13 @@ class DairySystem(System):
         }
         return pd.DataFrame(columns | dict(zip(step.ROW_COLUMNS, rows.T, strict=True)))
 
-    def measure(self, trace: pd.DataFrame) -> dict[str, float]:
+    def measure(self, trace: pd.DataFrame, reward: RewardSettings | None = None) -> dict[str, float]:
         return kpis.measure(trace, self.settings.battery, self.site.step_hours, self._peak_range_kw[0])
 
-    def tables(self, traces: Mapping[str, pd.DataFrame], controller: Any | None) -> dict[str, pd.DataFrame]:
-        tables = {"monthly": kpis.monthly(traces, self.site.step_hours)}
-        if controller is not None:
-            tables["policy_map"] = kpis.policy_map(self.task(self.split.score), controller)
+    def tables(self, result: Result) -> dict[str, pd.DataFrame]:
+        tables = {"monthly": kpis.monthly(result.traces, self.site.step_hours)}
+        if result.controller is not None:
+            tables["policy_map"] = kpis.policy_map(self.task(self.split.score), result.controller)
         return tables
 
     @staticmethod
