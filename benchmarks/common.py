@@ -5,6 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from energyrl_cli.studies.arguments import Arguments
+from energyrl_cli.studies.config import Composer, plain
+from energyrl_cli.studies.settings import RunSettings
+
 ENERGYRL = [sys.executable, "-m", "energyrl_cli"]
 # A child's peak memory starts at its parent's, so a small process stands in between.
 MEASURE = """
@@ -13,6 +17,10 @@ started = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
 print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
+
+
+def settings_for(*overrides: str) -> RunSettings:
+    return RunSettings.parse(plain(Composer().compose(Arguments(list(overrides)).for_hydra())))
 
 
 def show(name: str, value: float, at_least: float | None = None, at_most: float | None = None) -> None:

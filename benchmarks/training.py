@@ -10,18 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.common import show
+from benchmarks.common import settings_for, show
 from energyrl_cli.agents.qlearn_kernel import run_episodes
 from energyrl_cli.envs.dairy import step
-from energyrl_cli.studies.config import Composer, plain
 from energyrl_cli.studies.problem import load_problem
-from energyrl_cli.studies.settings import RunSettings
 
 COLUMNS = [step.NET_KW, step.PRICE, step.REFERENCE]
 
 
 def fresh_arguments() -> tuple[Any, ...]:
-    settings = RunSettings.parse(plain(Composer().compose(["env=dairy", "agent=qlearn"])))
+    settings = settings_for("env=dairy", "agent=qlearn")
     system, agent = load_problem(settings.env, settings.data).system, settings.make_agent()
     task = system.task(system.split.train, settings.reward)
     return agent.kernel_arguments(system, task, agent.blank_policy(system, settings.reward, task))

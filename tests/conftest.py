@@ -51,6 +51,12 @@ def real():
 
 
 @pytest.fixture
+def santiago(real):
+    file = real / "data/santiago_tmy.csv"
+    return [f"data.weather.file={file}", "data.weather.timezone=UTC-4", "data.weather.stamp=middle"]
+
+
+@pytest.fixture
 def measured_site(real):
     file = real / "data/aew_site_b_2019.csv"
     return [

@@ -90,6 +90,15 @@ def train_and_score(settings, site=None):
     return fit, problem.score(agent, fit.policy, settings.reward)
 
 
+def system_for(*overrides):
+    chosen = settings_for(*overrides)
+    return load_problem(chosen.env, chosen.data).system
+
+
+def kpis_for(*overrides):
+    return train_and_score(settings_for(*overrides))[1].kpis
+
+
 def farm_table(days=35, freq="h", start="2023-03-06", zone="UTC"):
     """A small synthetic farm with a PV surplus."""
     first = pd.Timestamp(start, tz=zone)

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from energyrl_cli.series.generate import FARMS, sample_year
+from energyrl_cli.series.generate import FARMS, sample_year, santiago_year
 from energyrl_cli.series.series import Series
 from energyrl_cli.series.split import split_site
 from tests.helpers import ROOT, farm_table, make_site, settings_for, train_and_score
@@ -67,3 +67,9 @@ def test_the_samples_are_the_generators(name, load_mwh, pv_mwh):
     assert [shipped.load_kw.sum() / 1000, shipped.pv_kw.sum() / 1000] == pytest.approx(
         [load_mwh, pv_mwh], rel=1e-3
     )
+
+
+def test_the_weather_sample_is_the_generators():
+    shipped = pd.read_csv(ROOT / "data/synthetic_santiago.csv", index_col="time", skiprows=2)
+    pd.testing.assert_frame_equal(shipped, santiago_year(), atol=0.11)
+    assert shipped.ghi_w_m2.sum() / 1000 == pytest.approx(1923, rel=1e-3)

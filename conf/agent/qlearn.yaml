@@ -20,6 +20,8 @@ shaping: 1.0
 initial_value: 0.0
 # A tie between untried actions goes to the first listed, or with this to a random one.
 random_ties: false
+# After training, a state that was never reached takes the values of those that match its first features.
+fill_unseen: false
 # Each decay is taken off after every episode, down to the minimum.
 learning_rate: 0.5
 learning_rate_decay: 0.0

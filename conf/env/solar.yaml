@@ -15,7 +15,7 @@ reward:
 env:
   name: solar
   step_minutes: 6
-  # Keep to one month, or with `day` to one day of it, which is then scored in-sample.
+  # Score one month alone. With `day`, train on that one day of it too.
   month: null
   day: null
   # Local hours, or `hourly` for each from 7 to 20. Before the first decision both pumps run.

@@ -16,6 +16,8 @@ agent:
   episodes: 1000
   initial_value: -1.0
   random_ties: true
+  fill_unseen: false
+  trace_decay: 0.0
   shaping: 0.0
   epsilon: 0.0
   # The paper gives neither this nor its discount, which stays at 1.

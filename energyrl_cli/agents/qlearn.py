@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
 from energyrl_cli.agents.qlearn_kernel import KEPT, Memory, Rates, run_episodes
-from energyrl_cli.agents.table import Table, bin_edges, make_table, readable
+from energyrl_cli.agents.table import Table, bin_edges, fill_unseen, make_table, readable
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
 from energyrl_cli.envs.rollout import total_reward
 from energyrl_cli.errors import UserError, suggest
@@ -46,6 +46,7 @@ class QLearnSettings(AgentSettings):
     epsilon_decay: NonNegative
     epsilon_min: Share
     random_ties: bool = False
+    fill_unseen: bool = False
 
     @field_validator("episodes", mode="before")
     @classmethod
@@ -192,6 +193,8 @@ class QLearn(Agent):
             )
             counters = json.dumps([done, steps, watch.seconds, curve, rng.bit_generator.state])
             training.progress(done / total, learned | {"counters": np.array(counters)})
+        if self.settings.fill_unseen:
+            fill_unseen(policy)
         return Fit(policy, steps, watch.seconds, pd.DataFrame(curve, columns=CURVE_COLUMNS))
 
     def controller(self, system: System, policy: Arrays) -> Table:

@@ -114,6 +114,23 @@ def _act(table: Table, params: Any, state: np.ndarray, t: int, actions: np.ndarr
         slots.decode(params, state, t, agent, table.choices[action], actions)
 
 
+def fill_unseen(policy: Arrays) -> None:
+    """Give each untried entry the mean of the tried ones that differ from it only in the last feature.
+
+    Failing that, in the last two, and so on. The first feature always has to match.
+    """
+    sizes = [len(edges) + 1 for edges in state_edges(policy).values()]
+    shape = (len(policy["q"]), *sizes, -1)
+    q, visits = policy["q"].reshape(shape), policy["visits"].reshape(shape)
+    is_open = visits == 0
+    for first in range(len(sizes), 1, -1):
+        axes = tuple(range(first, len(sizes) + 1))
+        count = visits.sum(axis=axes, keepdims=True)
+        mean = (q * visits).sum(axis=axes, keepdims=True) / np.maximum(count, 1)
+        np.copyto(q, mean, where=is_open & (count > 0))
+        is_open &= count == 0
+
+
 def _labels(edges: np.ndarray) -> list[str]:
     if not len(edges):
         return ["any"]

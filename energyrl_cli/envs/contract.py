@@ -103,6 +103,7 @@ class System(ABC):
     choices: ClassVar[Mapping[str, str]]  # the discrete actions and their meanings, in `decode`'s order
     rules: ClassVar[Mapping[str, str]]  # every run is shown beside each of these
     other_agents: ClassVar[tuple[str, ...]]
+    policy_keys: ClassVar[tuple[str, ...]] = ()  # of `env`: a saved policy means nothing if one changes
     baseline: ClassVar[str]  # the rule at which `optimum_share` is 0
     objective: ClassVar[str]  # the KPI that `optimum_share` is measured on
     terms: ClassVar[Mapping[str, Term]]  # by weight

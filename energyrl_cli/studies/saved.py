@@ -5,6 +5,7 @@ from typing import Any
 
 from omegaconf import DictConfig
 
+from energyrl_cli.envs import system_class
 from energyrl_cli.errors import UserError
 from energyrl_cli.runs.folder import FINISHED, RECORD, STUDIES, RunFolder
 from energyrl_cli.series.settings import DataSettings
@@ -51,6 +52,10 @@ def prepare_evaluation(folder: RunFolder, arguments: Arguments) -> tuple[Run, Di
     composer.start_from(config, overrides)
     composed = composer.compose(overrides)
     settings = RunSettings.parse(plain(composed))
+    before = RunSettings.parse(config).env
+    for key in system_class(before.name).policy_keys:
+        if getattr(before, key) != getattr(settings.env, key):
+            raise UserError(f"A saved policy is bound to its env.{key}. Use `energyrl train` to change that.")
     problem = saved_problem(folder, "inputs", settings, settings.data)
     return Run(settings, folder, problem, arguments.overrides), composed
 

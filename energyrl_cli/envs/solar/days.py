@@ -30,7 +30,7 @@ def nominal_pumps(settings: SolarSettings, site: Site) -> np.ndarray:
     return np.repeat(within(site.local_hour, settings.pump_hours)[:, None], 2, axis=1)
 
 
-def day_edges(settings: SolarSettings, site: Site, part: Part) -> np.ndarray:
+def day_edges(settings: SolarSettings, site: Site, part: Part, month: int | None) -> np.ndarray:
     """A day belongs to the part that holds all of its pump hours.
 
     Its night is cut where the part's view ends.
@@ -41,8 +41,8 @@ def day_edges(settings: SolarSettings, site: Site, part: Part) -> np.ndarray:
     dates = days.astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     chosen = np.full(len(days), True)
-    if settings.month is not None:
-        chosen &= months.astype(int) % 12 + 1 == settings.month
+    if month is not None:
+        chosen &= months.astype(int) % 12 + 1 == month
     if settings.day is not None:
         chosen &= (dates - months).astype(int) + 1 == settings.day
     first, last = settings.pump_hours
@@ -62,12 +62,10 @@ def day_edges(settings: SolarSettings, site: Site, part: Part) -> np.ndarray:
     )
 
 
-def make_days(settings: SolarSettings, site: Site, part: Part, plant: Plant, inputs: np.ndarray) -> Days:
-    edges, pumps, no_rows = (
-        day_edges(settings, site, part),
-        nominal_pumps(settings, site),
-        np.zeros((0, len(ROW_COLUMNS))),
-    )
+def make_days(
+    settings: SolarSettings, site: Site, part: Part, edges: np.ndarray, plant: Plant, inputs: np.ndarray
+) -> Days:
+    pumps, no_rows = nominal_pumps(settings, site), np.zeros((0, len(ROW_COLUMNS)))
     states = []
 
     def run(state: np.ndarray, start: int, end: int) -> None:

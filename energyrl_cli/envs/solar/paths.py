@@ -41,15 +41,18 @@ def _day_scores(task: Task, paths: np.ndarray) -> np.ndarray:
     return rows[:, 1].reshape(len(task.part.spans), -1).sum(axis=1)
 
 
-def best_paths(task: Task, same_every_day: bool) -> np.ndarray:
-    """A row a day. Of equal paths, the first in the paper's order wins."""
+def best_paths(task: Task, judged_on: np.ndarray | None = None) -> np.ndarray:
+    """A row a day: its own best path, or the one path that is best over the days `judged_on`.
+
+    Of equal paths, the first in the paper's order wins.
+    """
     days, decisions, rests = len(task.part.spans), task.params.slots - 1, task.params.rests
     best, best_scores = np.zeros((days, decisions), dtype=int), np.full(days, -np.inf)
 
     def offer(paths: np.ndarray) -> bool:
         paths = np.broadcast_to(paths, best.shape)
         scores = _day_scores(task, paths)
-        scores[:] = scores.mean() if same_every_day else scores
+        scores[:] = scores if judged_on is None else scores[judged_on].mean()
         better = (scores > best_scores + TIE) & ((paths == CHILLER).sum(axis=1) <= rests)
         best[better], best_scores[better] = paths[better], scores[better]
         return bool(better.any())
@@ -58,7 +61,7 @@ def best_paths(task: Task, same_every_day: bool) -> np.ndarray:
         for path in admissible(decisions, rests):
             offer(np.array(path))
         return best
-    # Too many to try: start from the best single stretch of recovery, and change one choice at a time.
+    # Too many to try: start from the best stretch of recovery, and change one choice or the rest of the day.
     offer(np.full(decisions, BOTH))
     for first, last in itertools.combinations_with_replacement(
         range(0, decisions + 1, -(-decisions // 7)), 2
@@ -67,8 +70,11 @@ def best_paths(task: Task, same_every_day: bool) -> np.ndarray:
     improved = True
     while improved:
         improved = False
-        for decision, choice in itertools.product(range(decisions), range(3)):
-            changed = best.copy()
-            changed[:, decision] = choice
+        for decision, choice, to_the_end in itertools.product(range(decisions), range(3), (False, True)):
+            changed, moved = best.copy(), slice(decision, None if to_the_end else decision + 1)
+            changed[:, moved] = choice
+            # A move that would pass the limit on rests gives up the others.
+            changed[(changed == CHILLER) & ((changed == CHILLER).sum(axis=1, keepdims=True) > rests)] = BOTH
+            changed[:, moved] = choice
             improved |= bool((changed != best).any()) and offer(changed)
     return best

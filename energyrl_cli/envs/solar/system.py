@@ -41,6 +41,7 @@ class SolarSystem(System):
         "rule": "the one path that scores best over the training days",
     }
     other_agents = ("qlearn", "optimal")
+    policy_keys = ("decision_hours",)
     baseline = "nominal"
     objective = "score"
     terms: ClassVar = {
@@ -61,8 +62,13 @@ class SolarSystem(System):
         self._decisions = len(settings.decision_hours)
         self._is_exhaustive = self._decisions <= paths.MAX_EXHAUSTIVE
         self._tasks: dict[tuple[Part, kpis.Periods], Task] = {}
-        for part, use in ((split.train, "train"), (split.score, "score")):
-            if not len(day_edges(settings, site, part)):
+        # A month's two dozen days are too few to learn from, so a learner gets the other months' too.
+        self._edges = {
+            split.train: day_edges(settings, site, split.train, settings.month if settings.day else None),
+            split.score: day_edges(settings, site, split.score, settings.month),
+        }
+        for part, use in ((split.score, "score"), (split.train, "train")):
+            if not len(self._edges[part]):
                 which = "".join(
                     f" env.{key}={value}" for key in ("month", "day") if (value := getattr(settings, key))
                 )
@@ -74,8 +80,10 @@ class SolarSystem(System):
 
     @cached_property
     def _days(self) -> dict[Part, Days]:
-        parts = (self.split.train, self.split.score)
-        return {part: make_days(self.settings, self.site, part, self._plant, self._inputs) for part in parts}
+        return {
+            part: make_days(self.settings, self.site, part, edges, self._plant, self._inputs)
+            for part, edges in self._edges.items()
+        }
 
     def goal(self, reward: RewardSettings | None) -> kpis.Goal:
         return kpis.goal_of(self.settings, reward if isinstance(reward, SolarReward) else EVEN_WEIGHTS)
@@ -132,24 +140,20 @@ class SolarSystem(System):
         }
 
     def default_state(self, reward: RewardSettings) -> list[str]:
-        return ["path" if self._is_exhaustive else "decision", "solar_tank", "sunshine"]
+        return ["path" if self._is_exhaustive else "decision", "solar_tank", "sunshine", "air"]
 
     def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
         if name == "nominal":
             return {}
-        return {"path": paths.best_paths(self.task(self.split.train, reward), same_every_day=True)[0]}
+        in_month = self.site.local_time[self._edges[self.split.train][:, 1]].month == self.settings.month
+        return {"path": paths.best_paths(self.task(self.split.train, reward), in_month | ~in_month.any())[0]}
 
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
-        path = policy.get("path", np.full(self._decisions, step.BOTH))
-        if len(path) != self._decisions:
-            raise UserError(
-                f"This rule was fitted on {len(path)} decisions a day. Keep env.decision_hours at that."
-            )
-        return Replay(paths.as_actions(task, path))
+        return Replay(paths.as_actions(task, policy.get("path", np.array(step.BOTH))))
 
     def optimal_actions(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         task = self.task(self.split.score, reward)
-        return paths.as_actions(task, paths.best_paths(task, same_every_day=False)), 0.0
+        return paths.as_actions(task, paths.best_paths(task)), 0.0
 
     @cached_property
     def _scored_steps(self) -> np.ndarray:
@@ -169,7 +173,7 @@ class SolarSystem(System):
         return dict(zip(plant.ROW_COLUMNS, rows.T, strict=True))
 
     def trace(self, rows: np.ndarray) -> pd.DataFrame:
-        site, steps, edges = self.site, self._scored_steps, self._days[self.split.score].edges
+        site, steps, edges = self.site, self._scored_steps, self._edges[self.split.score]
         choices = np.column_stack(
             [np.full(len(edges), step.BOTH), rows[:, 0].reshape(len(edges), -1)]
         ).astype(int)
@@ -193,7 +197,7 @@ class SolarSystem(System):
         return pd.DataFrame(columns | self._simulated(pumps))
 
     def _paths(self, trace: pd.DataFrame) -> list[tuple[int, ...]]:
-        at = np.searchsorted(self._scored_steps, self._days[self.split.score].edges[:, 1:-1])
+        at = np.searchsorted(self._scored_steps, self._edges[self.split.score][:, 1:-1])
         solar, chiller = (trace[name].to_numpy()[at] for name in ("solar_pump", "chiller_pump"))
         return list(
             map(tuple, np.where(chiller == 0, step.SOLAR, np.where(solar, step.BOTH, step.CHILLER)).tolist())
@@ -213,7 +217,7 @@ class SolarSystem(System):
         return found
 
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
-        goal, edges = self.goal(result.reward), self._days[self.split.score].edges
+        goal, edges = self.goal(result.reward), self._edges[self.split.score]
         columns: dict[str, Any] = {"date": self.site.local_time[edges[:, 1]].strftime("%Y-%m-%d")}
         for name, trace in result.traces.items():
             columns[f"score_{name}"] = kpis.daily_kpis(trace, self.settings, goal.periods) @ goal.kpi_weights
@@ -230,7 +234,7 @@ class SolarSystem(System):
             notes.append(
                 "Only the day that env.month and env.day name is trained on and scored."
                 if settings.day
-                else "Only the days of env.month are trained on and scored."
+                else "Only env.month is scored. The rule is fitted on that month, and a learner on all."
             )
         if not self._is_exhaustive:
             notes.append("There are too many paths to try, so optimal is the best that a local search found.")
