@@ -64,3 +64,13 @@ def measured_site(real):
         *(f"data.pv.file={file}", "data.pv.column=Generation_kW"),
         *("data.timezone=Europe/Zurich", "data.stamp=end"),
     ]
+
+
+@pytest.fixture
+def ushant(real):
+    return [
+        *(f"data.{kind}.file={real / 'data/ouessant_2016.csv'}" for kind in ("load", "pv", "wind")),
+        *("data.load.column=Load", "data.load.unit=kW", "data.timezone=Europe/Paris"),
+        *("data.pv.column=Ppv1k", "data.pv.unit=W", "data.pv.timezone=UTC"),
+        *("data.wind.timezone=UTC", "data.wind.rated_kw=2000"),
+    ]

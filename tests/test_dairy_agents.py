@@ -58,7 +58,7 @@ def test_cutting_a_block_loses_nothing(seed, **env):
     system = Problem(chosen.env, chosen.data, random_site(seed, hours=60)).system
     task = system.task(system.split.score)
     whole_kw, gap = optimum._Model(task.params, task.params.inputs).solve(end_empty=False)
-    in_pieces = total_reward(task, Replay(system.optimal_actions()[0]))
+    in_pieces = -system.trace(system.optimal_rows()[0])["cost"].sum()
     assert in_pieces == approx(total_reward(task, Replay(whole_kw.reshape(-1, 1, 1))), abs=1e-5 + gap)
 
 

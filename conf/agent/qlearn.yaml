@@ -31,3 +31,9 @@ learning_rate_visits: 30
 epsilon: 0.2
 epsilon_decay: 0.0
 epsilon_min: 0.0
+# In episode N the learning rate is also multiplied by gain / N^power, at most 1, and epsilon by 1 / N^power.
+learning_rate_gain: 1.0
+learning_rate_power: 0.0
+epsilon_power: 0.0
+# Above 0, the table goes on learning while it is scored. The saved policy is the one from before.
+online_learning_rate: 0.0

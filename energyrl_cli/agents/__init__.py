@@ -2,10 +2,17 @@
 
 from energyrl_cli.agents.base import Agent
 from energyrl_cli.agents.fixed import Optimal, Rule
+from energyrl_cli.agents.planners import Annealing, Genetic, Swarm
 from energyrl_cli.agents.qlearn import QLearn
 
 # Any other name is one of the system's own rules.
-AGENTS: dict[str, type[Agent]] = {"qlearn": QLearn, "optimal": Optimal}
+AGENTS: dict[str, type[Agent]] = {
+    "qlearn": QLearn,
+    "ga": Genetic,
+    "sa": Annealing,
+    "pso": Swarm,
+    "optimal": Optimal,
+}
 
 
 def agent_class(name: str) -> type[Agent]:

@@ -50,7 +50,7 @@ class Agent(ABC):
         """Learn from the system's training part alone."""
 
     @abstractmethod
-    def controller(self, system: System, policy: Arrays) -> Any | None:
+    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Any | None:
         """The policy as a NamedTuple that supplies `slots.act`, or None for the optimum's own plan."""
 
     def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:

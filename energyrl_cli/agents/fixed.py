@@ -3,7 +3,7 @@
 from typing import Any
 
 from energyrl_cli.agents.base import Agent, Fit, Training
-from energyrl_cli.envs.contract import Arrays, System
+from energyrl_cli.envs.contract import Arrays, RewardSettings, System
 from energyrl_cli.jit import Stopwatch
 
 
@@ -14,7 +14,7 @@ class Rule(Agent):
             policy = system.fit_rule(self.settings.name, training.reward)
         return Fit(policy, seconds=watch.seconds)
 
-    def controller(self, system: System, policy: Arrays) -> Any:
+    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Any:
         return system.rule_controller(self.settings.name, policy, system.task(system.split.score))
 
 
@@ -24,5 +24,5 @@ class Optimal(Agent):
     def fit(self, system: System, training: Training) -> Fit:
         return Fit()
 
-    def controller(self, system: System, policy: Arrays) -> None:
+    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> None:
         return None

@@ -1,5 +1,6 @@
 """Tabular Q-learning."""
 
+import copy
 import json
 import math
 from typing import Annotated, Any
@@ -9,7 +10,8 @@ import pandas as pd
 from pydantic import Field, field_validator
 
 from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
-from energyrl_cli.agents.qlearn_kernel import KEPT, Memory, Rates, run_episodes
+from energyrl_cli.agents.qlearn_fleet import greedy_run, run_round
+from energyrl_cli.agents.qlearn_kernel import KEPT, Deployed, Memory, Rates, run_episodes
 from energyrl_cli.agents.table import Table, bin_edges, fill_unseen, make_table, readable
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
 from energyrl_cli.envs.rollout import total_reward
@@ -18,6 +20,8 @@ from energyrl_cli.jit import Stopwatch
 from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Share
 
 MAX_TABLE_ENTRIES = 20_000_000
+MAX_FLEET_ENTRIES = 500_000_000
+FLEET_ROUNDS = 12
 DEFAULT_BINS = 5
 TIE_NOISE = 1e-12
 CURVE_POINTS = 40
@@ -47,6 +51,10 @@ class QLearnSettings(AgentSettings):
     epsilon_min: Share
     random_ties: bool = False
     fill_unseen: bool = False
+    learning_rate_gain: Annotated[float, Field(ge=1)] = 1.0
+    learning_rate_power: Share = 0.0
+    epsilon_power: NonNegative = 0.0
+    online_learning_rate: Share = 0.0
 
     @field_validator("episodes", mode="before")
     @classmethod
@@ -88,9 +96,9 @@ class QLearn(Agent):
             bins if isinstance(bins, int) else len(bins) + 1 for bins in self._bins(system, reward).values()
         ]
         entries = task.agents * math.prod(counts) * len(settings.actions or system.default_choices())
-        if entries > MAX_TABLE_ENTRIES:
+        if entries > (limit := min(MAX_TABLE_ENTRIES * task.agents, MAX_FLEET_ENTRIES)):
             raise UserError(
-                f"The Q-table would have {entries:,} entries, and the limit is {MAX_TABLE_ENTRIES:,}. "
+                f"The Q-table would have {entries:,} entries, and the limit is {limit:,}. "
                 "Use fewer features in agent.state or fewer agent.bins."
             )
         if not len(self._episodes(task)):
@@ -125,6 +133,7 @@ class QLearn(Agent):
             "actions": np.array(actions),
             "q": np.full(shape, self.settings.initial_value),
             "visits": np.zeros(shape, dtype=np.int64),
+            "mean_reward": np.zeros(task.agents),
         } | {f"edges_{name}": inner for name, inner in edges.items()}
 
     def _rates(self, step_hours: float) -> Rates:
@@ -141,6 +150,9 @@ class QLearn(Agent):
             epsilon=settings.epsilon,
             epsilon_decay=settings.epsilon_decay,
             epsilon_min=min(settings.epsilon_min, settings.epsilon),
+            learning_rate_gain=settings.learning_rate_gain,
+            learning_rate_power=settings.learning_rate_power,
+            epsilon_power=settings.epsilon_power,
         )
 
     def kernel_arguments(
@@ -150,7 +162,7 @@ class QLearn(Agent):
         kept = int(np.diff(episodes).max()) if self.settings.trace_decay else 1
         memory = Memory(
             visits=policy["visits"],
-            mean_reward=np.zeros(task.agents),
+            mean_reward=policy["mean_reward"],
             kept=np.zeros((task.agents, kept), dtype=KEPT),
             state=task.start_states[0].copy(),
             actions=task.action_array(),
@@ -179,26 +191,34 @@ class QLearn(Agent):
         watch = Stopwatch(seconds)
         total, steps_per_day = self.settings.episodes, 24 / task.step_hours
         training_days = len(task.part.steps) / steps_per_day
-        chunk = max(
-            min(-(-total // CURVE_POINTS), STEPS_PER_CALL // int(np.diff(episodes).max() * task.agents)), 1
-        )
+        longest = STEPS_PER_CALL // int(np.diff(episodes).max())
+        chunk = max(min(-(-total // (FLEET_ROUNDS if task.crews else CURVE_POINTS)), longest), 1)
+        # Calls start short and double, since most of the learning comes early.
+        shortest = max(total // (100 if task.crews else 2000), 1)
+        rows = greedy_run(task, table)[0] if task.crews else np.zeros(0)
         while done < total:
-            # Calls start short and double, since most of the learning comes early.
-            until = min(done + min(chunk, max(done, total // 2000, 1)), total)
+            until = min(done + min(chunk, max(done, shortest)), total)
             with watch.running():
-                taken, earned = run_episodes(*arguments, done, until, rng)
-            done, steps = until, steps + taken
-            curve.append(
-                [steps, done, earned / taken * steps_per_day, total_reward(task, table) / training_days]
-            )
+                if task.crews:
+                    taken, earned = run_round(task, rows, arguments[1:], done, until, training.seed)
+                    rows, greedy = greedy_run(task, table)
+                else:
+                    taken, earned = run_episodes(*arguments, done, until, rng)
+            greedy = greedy if task.crews else total_reward(task, table)
+            done, steps = until, steps + round(taken * task.agents)
+            curve.append([steps, done, earned / taken * steps_per_day, greedy / training_days])
             counters = json.dumps([done, steps, watch.seconds, curve, rng.bit_generator.state])
             training.progress(done / total, learned | {"counters": np.array(counters)})
         if self.settings.fill_unseen:
             fill_unseen(policy)
         return Fit(policy, steps, watch.seconds, pd.DataFrame(curve, columns=CURVE_COLUMNS))
 
-    def controller(self, system: System, policy: Arrays) -> Table:
-        return make_table(policy, system, system.task(system.split.score))
+    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Table | Deployed:
+        task, rate = system.task(system.split.score), self.settings.online_learning_rate
+        if not rate:
+            return make_table(policy, system, task)
+        _, table, memory, rates, _ = self.kernel_arguments(system, task, copy.deepcopy(policy))
+        return Deployed(table, memory, rates._replace(learning_rate=rate, slowing=0.0))
 
     def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:
         return {"q_table": readable(policy)}

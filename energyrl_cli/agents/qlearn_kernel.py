@@ -14,7 +14,7 @@ import numpy as np
 
 from energyrl_cli.agents.table import Table, greedy, row_of
 from energyrl_cli.envs import slots
-from energyrl_cli.jit import inline, kernel
+from energyrl_cli.jit import inline, kernel, supplies
 
 # Indices are unsigned, which spares numba's check for negative ones.
 KEPT = np.dtype(
@@ -37,6 +37,9 @@ class Rates(NamedTuple):
     epsilon: float
     epsilon_decay: float
     epsilon_min: float
+    learning_rate_gain: float
+    learning_rate_power: float
+    epsilon_power: float
 
 
 class Memory(NamedTuple):
@@ -46,6 +49,17 @@ class Memory(NamedTuple):
     state: np.ndarray
     actions: np.ndarray
     rewards: np.ndarray
+
+
+@inline
+def scheduled(rates: Rates, episode: int) -> tuple[float, float]:
+    """The learning rate and epsilon of an episode, counted from 0."""
+    learning_rate = rates.learning_rate - episode * rates.learning_rate_decay
+    epsilon = rates.epsilon - episode * rates.epsilon_decay
+    if rates.learning_rate_power or rates.epsilon_power:
+        learning_rate *= min(rates.learning_rate_gain / (episode + 1.0) ** rates.learning_rate_power, 1.0)
+        epsilon /= (episode + 1.0) ** rates.epsilon_power
+    return max(learning_rate, rates.learning_rate_min), max(epsilon, rates.epsilon_min)
 
 
 @inline
@@ -107,10 +121,7 @@ def run_episodes(
     """
     state, steps, earned = memory.state, 0, 0.0
     for episode in range(first, last):
-        learning_rate = max(
-            rates.learning_rate - episode * rates.learning_rate_decay, rates.learning_rate_min
-        )
-        epsilon = max(rates.epsilon - episode * rates.epsilon_decay, rates.epsilon_min)
+        learning_rate, epsilon = scheduled(rates, episode)
         pick = int(rng.random() * len(episodes))
         start, end, ended = episodes[pick, 0], episodes[pick, 1], False
         slots.scatter(params, state, start, rng)
@@ -144,3 +155,36 @@ def run_episodes(
                 value += rates.shaping * slots.worth(params, state, start, agent)
                 earned += _update(table, memory, rates, learning_rate, agent, count, 0.0 if ended else value)
     return steps, earned
+
+
+class Deployed(NamedTuple):
+    """A table that acts greedily and goes on learning from each step."""
+
+    table: Table
+    memory: Memory
+    rates: Rates
+
+
+@supplies(slots.act, Deployed)
+def _act(deployed: Deployed, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+    table = deployed.table
+    slots.observe(params, state, t, table.observed)
+    for agent in table.agents:
+        kept, row = deployed.memory.kept[agent, 0], row_of(table, t, agent)
+        action, kept.value = greedy(table, params, state, t, agent, row)
+        kept.row, kept.action = row, action
+        kept.worth = deployed.rates.shaping * slots.worth(params, state, t, agent)
+        slots.decode(params, state, t, agent, table.choices[action], actions)
+
+
+@supplies(slots.learn, Deployed)
+def _learn(
+    deployed: Deployed, params: Any, state: np.ndarray, t: int, rewards: np.ndarray, ended: bool
+) -> None:
+    table, memory, rates = deployed
+    slots.observe(params, state, t, table.observed)
+    for agent in table.agents:
+        _, value = greedy(table, params, state, t, agent, row_of(table, t, agent))
+        value += rates.shaping * slots.worth(params, state, t, agent)
+        memory.kept[agent, 0].reward = rewards[agent]
+        _update(table, memory, rates, rates.learning_rate, agent, 1, 0.0 if ended else value)

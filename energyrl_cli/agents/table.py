@@ -13,6 +13,7 @@ from energyrl_cli.jit import inline, supplies
 # Lets a value that rounding left just under an edge, such as a full battery, reach its bin.
 EDGE_SLACK = 1e-9
 MAX_UNROLLED = 32
+MAX_READABLE_ROWS = 1_000_000  # what a spreadsheet opens
 
 
 class Table(NamedTuple):
@@ -52,6 +53,10 @@ def _short(array: np.ndarray) -> Any:
     return tuple(array.tolist()) if array.ndim == 1 else tuple(map(tuple, array.tolist()))
 
 
+def agent_numbers(count: int) -> Any:
+    return (0,) if count == 1 else np.arange(count)
+
+
 def make_table(policy: Arrays, system: System, task: Task) -> Table:
     """Bind a policy to a task's data. The table shares the policy's values."""
     recorded_row, stride = np.zeros(len(task.local_hour), dtype=np.int64), 1
@@ -69,7 +74,7 @@ def make_table(policy: Arrays, system: System, task: Task) -> Table:
         row[: len(edges)] = edges
     return Table(
         q=policy["q"],
-        agents=(0,) if task.agents == 1 else np.arange(task.agents),
+        agents=agent_numbers(task.agents),
         actions=_short(np.arange(len(policy["actions"]))),
         choices=np.array([list(system.choices).index(name) for name in policy["actions"]], dtype=np.uint64),
         recorded_row=recorded_row,
@@ -139,8 +144,9 @@ def _labels(edges: np.ndarray) -> list[str]:
 
 
 def readable(policy: Arrays) -> pd.DataFrame:
-    """A row a state. Each bin holds its lower edge and not its upper one."""
-    q, actions = policy["q"], policy["actions"]
+    """A row a state. Each bin holds its lower edge and not its upper one. A large fleet is cut short."""
+    shown = slice(max(MAX_READABLE_ROWS // policy["q"].shape[1], 1))
+    q, actions = policy["q"][shown], policy["actions"]
     labels: dict[str, Any] = {name: _labels(edges) for name, edges in state_edges(policy).items()}
     if len(q) > 1:
         labels = {"agent": range(len(q))} | labels
@@ -148,5 +154,5 @@ def readable(policy: Arrays) -> pd.DataFrame:
     values = q.reshape(-1, len(actions))
     table[[f"q_{action}" for action in actions]] = values
     table["best_action"] = actions[values.argmax(axis=1)]
-    table["visits"] = policy["visits"].sum(axis=2).ravel()
+    table["visits"] = policy["visits"][shown].sum(axis=2).ravel()
     return table

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Arrays = dict[str, np.ndarray]
+# Given the reward of a day's plan, the plan's length and the number of days, finds a good plan within 0 to 1.
+Search = Callable[[Callable[[np.ndarray], float], int, int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,9 @@ class Task:
     row_columns: tuple[str, ...]
     # Rows of (start, end), if the system has episodes of its own. Each ends truly, and `end` can be observed.
     episodes: np.ndarray | None = None
+    # For a fleet. Given the rows of a run, it cuts the agents into groups, each with parameters in which
+    # the rest of the system acts as it did in that run. The groups can then train apart.
+    crews: "Callable[[Task, np.ndarray], list[tuple[slice, Any]]] | None" = None
 
     @property
     def agents(self) -> int:
@@ -144,12 +149,25 @@ class System(ABC):
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         """A NamedTuple that supplies `slots.act`."""
 
+    def planned_controller(self, reward: RewardSettings, members: int, search: Search) -> Any:
+        """For the planners: a controller for the scored part, from plans scored on that many agents."""
+        raise NotImplementedError
+
     @abstractmethod
-    def optimal_actions(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
-        """The best actions on the scored part with perfect foresight, shaped (steps, agents, size).
+    def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
+        """The rows of the best run of the scored part with perfect foresight.
 
         Also returns how much better the objective could still be, if the search was cut short.
         """
+
+    def clock_columns(self) -> dict[str, Any]:
+        """The first columns of a trace with a row for each scored step."""
+        site, part = self.site, self.split.score
+        return {
+            "time": pd.DatetimeIndex(site.utc_s[part.steps].astype("datetime64[s]"), tz="UTC"),
+            "local_time": site.local_time[part.steps],
+            "block": np.repeat(np.arange(len(part.spans)), np.diff(part.spans).ravel()),
+        }
 
     @abstractmethod
     def trace(self, rows: np.ndarray) -> pd.DataFrame:
@@ -173,12 +191,14 @@ class System(ABC):
         """From a row for each finished job, with its KPIs and the swept `keys`."""
         return StudyPart()
 
-    def weighted_kpis(
-        self, reward: RewardSettings, kpis: Mapping[str, float], baseline: Mapping[str, float]
+    def against_baseline(
+        self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
     ) -> dict[str, float]:
-        """`score` and its parts, from a trace's KPIs and the baseline's. Empty without weights."""
+        """Further KPIs from a trace's and the baseline's, such as the `score` under weights."""
         return {}
 
-    def notes(self, reward: RewardSettings, baseline: Mapping[str, float]) -> list[str]:
+    def notes(
+        self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
+    ) -> list[str]:
         """What a reader of the results should know, such as a term that cannot vary on this site."""
         return []

@@ -38,7 +38,9 @@ def _run(
         state = states[span]
         for t in range(spans[span, 0], spans[span, 1]):
             slots.act(controller, params, state, t, actions)
-            slots.step(params, state, t, actions, rewards, rows[row])
+            ended = slots.step(params, state, t, actions, rewards, rows[row])
+            if ended or t + 1 < spans[span, 1]:
+                slots.learn(controller, params, state, t + 1, rewards, ended)
             row += advance
             for agent in range(len(rewards)):
                 total += rewards[agent]
@@ -58,3 +60,11 @@ def trace_rows(task: Task, controller: Any) -> np.ndarray:
     rows = np.zeros((int(np.diff(task.part.spans).sum()), len(task.row_columns)))
     _rollout(task, controller, rows)
     return rows
+
+
+def run_from(
+    task: Task, controller: Any, state: np.ndarray, start: int, end: int, rows: np.ndarray | None = None
+) -> float:
+    """Advance `state` itself over some steps, and return the reward."""
+    rows, spans = np.zeros((1, len(task.row_columns))) if rows is None else rows, np.array([[start, end]])
+    return _run(task.params, controller, spans, state[None], task.action_array(), np.zeros(task.agents), rows)

@@ -56,3 +56,8 @@ def scatter(params: Any, state: np.ndarray, t: int, rng: np.random.Generator) ->
 def act(controller: Any, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
     """Supplied by a controller, not a system: write every agent's action."""
     raise NotImplementedError
+
+
+@slot
+def learn(controller: Any, params: Any, state: np.ndarray, t: int, rewards: np.ndarray, ended: bool) -> None:
+    """For a controller that goes on learning: its last actions earned `rewards` and led to step `t`."""

@@ -9,6 +9,7 @@ from energyrl_cli.reports.wording import number
 from energyrl_cli.runs.folder import FAILED, FINISHED, RunFolder
 
 BEST_RUNS = 10
+MAX_CURVES = 16
 Cells = tuple[list[str], list[list[str]]]
 
 
@@ -62,6 +63,18 @@ def outcome(summary: Summary) -> str:
     return text + "."
 
 
+def _curves(folder: RunFolder, summary: Summary) -> dict[str, pd.DataFrame]:
+    if len(summary.finished) > MAX_CURVES:
+        return {}
+    _, labels = cells(summary.finished[summary.keys], summary.keys)
+    curves = (RunFolder(folder.path / job).table("curve") for job in summary.finished["job"])
+    return {
+        ", ".join(label)[-40:]: curve
+        for label, curve in zip(labels, curves, strict=True)
+        if curve is not None
+    }
+
+
 def write_study_report(folder: RunFolder) -> Summary:
     from energyrl_cli.reports import study_plots
     from energyrl_cli.reports.drawing import save_figures, styled
@@ -81,6 +94,8 @@ def write_study_report(folder: RunFolder) -> Summary:
             figures = {"comparison": study_plots.comparison_figure(summary, table)}
         else:
             figures = study_plots.sweep_figures(summary)
+            if curves := _curves(folder, summary):
+                figures["learning_curves"] = study_plots.learning_curves(curves)
             own = summary.system.study_part(finished, summary.keys)
         images = save_figures(folder, figures, summary.sources)
         own_images = save_figures(folder, own.figures, summary.sources)

@@ -101,3 +101,15 @@ def comparison_figure(summary: Summary, agents: pd.DataFrame) -> Figure:
     axes.set(title="Mean over seeds, with its 95% interval", xlabel=kpi, xmargin=0.08)
     axes.invert_yaxis()
     return figure
+
+
+def learning_curves(curves: dict[str, pd.DataFrame]) -> Figure:
+    """Each job's last line, which is its greedy policy's if it has one."""
+    figure = Figure(figsize=(10, 4))
+    axes = figure.add_axes((0.08, 0.13, 0.66, 0.78))
+    along = "episode" if all("episode" in curve for curve in curves.values()) else "step"
+    for place, (label, curve) in enumerate(curves.items()):
+        axes.plot(curve[along], curve.iloc[:, -1], ["-", "--", ":"][place // 7 % 3], lw=1.2, label=label)
+    axes.set(title="Learning curves", xlabel=f"{along}s", ylabel="reward", xlim=0)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return figure

@@ -68,9 +68,11 @@ def load_kw(farm: Farm, time: pd.DatetimeIndex, rng: np.random.Generator) -> np.
     return shape * farm.load_kwh / shape.sum()
 
 
-def pv_kw(farm: Farm, time: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
+def pv_kw(
+    where: tuple[float, float], total_kwh: float, time: pd.DatetimeIndex, rng: np.random.Generator
+) -> np.ndarray:
     middle = time + pd.Timedelta(minutes=30)
-    place = pvlib.location.Location(farm.latitude, farm.longitude, altitude=50)
+    place = pvlib.location.Location(*where, altitude=50)
     sun = place.get_solarposition(middle)
     clear_w_m2 = place.get_clearsky(middle, "simplified_solis", solar_position=sun)["ghi"]
     clearing = 0.85 * weather_noise(rng, len(time), 40) + 0.5 * weather_noise(rng, len(time), 3)
@@ -84,14 +86,13 @@ def pv_kw(farm: Farm, time: pd.DatetimeIndex, rng: np.random.Generator) -> np.nd
         )
         return 0.86 * PV_KW * plane["poa_global"].fillna(0).to_numpy() / 1000
 
-    return output_kw(optimize.brentq(lambda climate: output_kw(climate).sum() - farm.pv_kwh, -3, 3))
+    return output_kw(optimize.brentq(lambda climate: output_kw(climate).sum() - total_kwh, -3, 3))
 
 
-def wind_kw(mean_m_s: float, time: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
+def wind_m_s(mean_m_s: float, time: pd.DatetimeIndex, rng: np.random.Generator) -> np.ndarray:
     gusts = 0.95 * weather_noise(rng, len(time), 20) + 0.3 * weather_noise(rng, len(time), 2)
     speed_m_s = stats.weibull_min.ppf(stats.norm.cdf(gusts), 2) * (0.87 + 0.26 * winter_share(time))
-    speed_m_s *= mean_m_s / speed_m_s.mean()
-    return WIND_KW * turbine_output_share(hub_speed_m_s(speed_m_s, 10.0, WIND_HUB_HEIGHT_M))
+    return speed_m_s * (mean_m_s / speed_m_s.mean())
 
 
 def stamped(columns: dict[str, np.ndarray], time: pd.DatetimeIndex, decimals: int) -> pd.DataFrame:
@@ -102,9 +103,13 @@ def stamped(columns: dict[str, np.ndarray], time: pd.DatetimeIndex, decimals: in
 def sample_year(farm: Farm) -> pd.DataFrame:
     time = pd.date_range(f"{YEAR}-01-01", periods=8760, freq="h", tz=farm.zone)
     rng = np.random.default_rng(farm.seed)
-    columns = {"load_kw": load_kw(farm, time, rng), "pv_kw": pv_kw(farm, time, rng)}
+    columns = {
+        "load_kw": load_kw(farm, time, rng),
+        "pv_kw": pv_kw((farm.latitude, farm.longitude), farm.pv_kwh, time, rng),
+    }
     if farm.wind_m_s is not None:
-        columns["wind_kw"] = wind_kw(farm.wind_m_s, time, rng)
+        hub_m_s = hub_speed_m_s(wind_m_s(farm.wind_m_s, time, rng), 10.0, WIND_HUB_HEIGHT_M)
+        columns["wind_kw"] = WIND_KW * turbine_output_share(hub_m_s)
     return stamped(columns, time, 2)
 
 
@@ -133,13 +138,31 @@ def santiago_year() -> pd.DataFrame:
     return stamped({"ghi_w_m2": ghi, "dni_w_m2": dni, "dhi_w_m2": dhi, "temp_air_c": air_c}, time, 1)
 
 
+def island_year(year: int) -> pd.DataFrame:
+    """Electric heating and a night rate, fitted to Ushant's yearly load, sunshine and mean wind of 2016."""
+    time = pd.date_range(f"{year}-01-01", periods=8760, freq="h", tz="Europe/Paris")
+    rng, hour = np.random.default_rng(year), time.hour.to_numpy()
+    day = np.interp(hour, [0, 4, 8, 12, 16, 19, 22, 23], [1.15, 0.8, 1.0, 1.0, 0.85, 1.1, 1.05, 1.3])
+    cold = np.maximum(winter_share(time) + 0.17 * weather_noise(rng, len(time), 90) - 0.2, 0)
+    load = day * (1 + 1.5 * cold) * np.exp(0.04 * weather_noise(rng, len(time), 3))
+    hub_m_s = hub_speed_m_s(wind_m_s(7.58, time, rng), 10.0, 60.0)
+    columns = {
+        "load_kw": load * 6_775_000 / load.sum(),
+        "pv_kw": pv_kw((48.46, -5.09), 1036 * PV_KW, time, rng) * 3750 / PV_KW,
+        "wind_kw": 2000 * turbine_output_share(hub_m_s, rated_m_s=12.0),
+    }
+    return stamped(columns, time, 0).astype(int)
+
+
 def sample_files() -> dict[str, str]:
     def text(table: pd.DataFrame) -> str:
         return str(table.to_csv(lineterminator="\n"))
 
     place = "latitude,{}\nlongitude,{}\n".format(*SANTIAGO)
     return {name: text(sample_year(farm)) for name, farm in FARMS.items()} | {
-        "santiago": place + text(santiago_year())
+        "santiago": place + text(santiago_year()),
+        "ushant": text(island_year(YEAR)),
+        "ushant_past": text(pd.concat([island_year(YEAR - 2), island_year(YEAR - 1)])),
     }
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from omegaconf import DictConfig
 
-from energyrl_cli.agents.base import Fit, Training
+from energyrl_cli.agents.base import Agent, Fit, Training
 from energyrl_cli.envs.contract import Arrays
 from energyrl_cli.errors import UserError
 from energyrl_cli.runs.folder import RECORD, RunFolder
@@ -168,7 +168,7 @@ def record_failure(
         raise error
 
 
-def _fit(run: Run, folder: RunFolder, watcher: Watcher) -> Fit:
+def _fit(run: Run, agent: Agent, folder: RunFolder, watcher: Watcher) -> Fit:
     if isinstance(run.trained_on, RunFolder):
         return Fit(run.trained_on.arrays("policy"))
     settings, saved_at = run.settings, time.monotonic()
@@ -176,14 +176,12 @@ def _fit(run: Run, folder: RunFolder, watcher: Watcher) -> Fit:
     def progress(done: float, checkpoint: Arrays) -> None:
         nonlocal saved_at
         watcher.progress(done)
-        if time.monotonic() - saved_at >= settings.checkpoint_seconds:
+        if checkpoint and time.monotonic() - saved_at >= settings.checkpoint_seconds:
             folder.write_arrays("checkpoint", checkpoint)
             saved_at = time.monotonic()
 
     checkpoint = folder.arrays("checkpoint") if folder.has("checkpoint.npz") else None
-    return run.trained_on.fit(
-        settings.make_agent(), Training(settings.reward, settings.seed, progress, checkpoint)
-    )
+    return run.trained_on.fit(agent, Training(settings.reward, settings.seed, progress, checkpoint))
 
 
 def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) -> None:
@@ -204,7 +202,7 @@ def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) 
         if isinstance(source, Problem) and settings.eval_data:
             folder.write("training_inputs.npz", source.system.site.packed)
         folder.write("inputs.npz", system.site.packed)
-        fit = _fit(run, folder, watcher)
+        fit = _fit(run, agent, folder, watcher)
         folder.write_arrays("policy", fit.policy)
         scored = run.scored_on.score(agent, fit.policy, settings.reward)
         tables = (

@@ -13,7 +13,7 @@ from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
 from energyrl_cli.agents.fixed import Rule
 from energyrl_cli.envs import system_class
 from energyrl_cli.envs.contract import Arrays, EnvSettings, Result, RewardSettings, System
-from energyrl_cli.envs.rollout import Replay, trace_rows
+from energyrl_cli.envs.rollout import trace_rows
 from energyrl_cli.series.assemble import assemble_site
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
@@ -30,8 +30,8 @@ class Scored:
     notes: list[str]
 
 
-def _trace(system: System, controller: Any) -> pd.DataFrame:
-    return system.trace(trace_rows(system.task(system.split.score), controller))
+def _trace(system: System, controller: Any, reward: RewardSettings | None = None) -> pd.DataFrame:
+    return system.trace(trace_rows(system.task(system.split.score, reward), controller))
 
 
 class References:
@@ -47,7 +47,7 @@ class References:
 
     @cached_property
     def optimum(self) -> tuple[np.ndarray, float]:
-        return self.system.optimal_actions(self.reward)
+        return self.system.optimal_rows(self.reward)
 
     @cached_property
     def traces(self) -> dict[str, pd.DataFrame]:
@@ -55,8 +55,8 @@ class References:
         controllers = {
             name: system.rule_controller(name, fit.policy, task) for name, fit in self.fits.items()
         }
-        controllers["optimal"] = Replay(self.optimum[0])
-        return {name: _trace(system, controller) for name, controller in controllers.items()}
+        traces = {name: _trace(system, controller) for name, controller in controllers.items()}
+        return traces | {"optimal": system.trace(self.optimum[0])}
 
     @cached_property
     def kpis(self) -> dict[str, dict[str, float]]:
@@ -78,14 +78,14 @@ class Problem:
 
     def score(self, agent: Agent, policy: Arrays, reward: RewardSettings) -> Scored:
         system, known = self.system, self.references(reward)
-        references, controller = known.kpis, agent.controller(system, policy)
-        trace = known.traces["optimal"] if controller is None else _trace(system, controller)
+        references, controller = known.kpis, agent.controller(system, policy, reward)
+        trace = known.traces["optimal"] if controller is None else _trace(system, controller, reward)
         rows = {name: dict(kpis) for name, kpis in references.items()} | {
             "agent": system.measure(trace, reward)
         }
         for row in rows.values():
-            row |= system.weighted_kpis(reward, row, references[system.baseline])
-        notes = [*reward.notes(), *system.notes(reward, references[system.baseline])]
+            row |= system.against_baseline(reward, row, references[system.baseline])
+        notes = [*reward.notes(), *system.notes(reward, rows["agent"], references[system.baseline])]
         if gap := known.optimum[1]:
             notes.append(
                 f"The optimum's search hit its limit, within {gap:.2g} of the best {system.objective}."

@@ -1,30 +1,32 @@
 """The dairy system's plots."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREEN, RED, PINK, SKY = (f"C{k}" for k in range(6))
+from energyrl_cli.envs.plotting import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Tables,
+    day_panels,
+    drawn,
+    first_date,
+    legends,
+    middle_days,
+    price_line,
+)
+
 RULE_COLOURS = {"msc": GREEN, "tou": ORANGE, "rule": PINK, "optimal": "black"}
 
 
 def dispatch(trace: pd.DataFrame, agent: str) -> Figure:
-    time = pd.to_datetime(trace["time"]).dt.tz_localize(None)
-    # The middle week, so that a year shows neither its darkest days nor an empty start.
-    block = trace["block"] == trace["block"].iloc[len(trace) // 2]
-    start = max(time[block].iloc[0], time[block].iloc[block.sum() // 2] - pd.Timedelta(days=3.5))
-    week = trace[block & (time >= start) & (time < start + pd.Timedelta(days=7))]
-    local = pd.to_datetime(week["local_time"])
-    midnight = local.iloc[0].normalize()
-    days = (
-        (time[week.index] - time[week.index[0]] + (local.iloc[0] - midnight)) / pd.Timedelta(days=1)
-    ).to_numpy()
-
-    figure = Figure(figsize=(10, 6.4))
-    site, battery, charge = figure.subplots(3, height_ratios=[3, 3, 2])
-    figure.subplots_adjust(left=0.07, right=0.93, top=0.95, bottom=0.06, hspace=0.28)
+    week = middle_days(trace, 7)
+    figure, (site, battery, charge) = day_panels(week, [2.1, 2.1, 1.4])
+    days = week["day"].to_numpy()
     site.fill_between(
         days,
         week["pv_kw"] + week["wind_kw"],
@@ -36,27 +38,17 @@ def dispatch(trace: pd.DataFrame, agent: str) -> Figure:
     )
     site.step(days, week["load_kw"], where="post", color="grey", lw=1, label="load")
     site.step(days, week["import_kw"], where="post", color=BLUE, lw=1, label="import")
-    site.set(title=f"A week under {agent}, from {midnight:%d %B %Y}", ylabel="kW")
+    site.set(title=f"A week under {agent}, from {first_date(week)}", ylabel="kW")
 
     battery.fill_between(days, week["charge_kw"], step="post", color=GREEN, lw=0, label="charging")
     battery.fill_between(days, -week["discharge_kw"], step="post", color=RED, lw=0, label="discharging")
     battery.set(title="Battery against price", ylabel="kW")
-    price = battery.twinx()
-    price.step(days, week["price"], where="post", color="black", lw=0.8)
-    price.set(ylabel="price per kWh (black line)")
-    price.grid(False)
-    price.spines["right"].set_visible(True)
+    price_line(battery, week)
 
     step_days = days[1] - days[0] if len(days) > 1 else 0
     charge.fill_between(days + step_days, week["soc_kwh"], color=SKY, lw=0)
     charge.set(title="Stored energy", ylabel="kWh", ylim=0)
-    ticks = np.arange(np.ceil(days[0]), days[-1])
-    names = [f"{midnight + pd.Timedelta(days=day):%a %d %b}" for day in ticks]
-    for axes in (site, battery, charge):
-        axes.set_xticks(ticks, names if axes is charge else [""] * len(ticks))
-        axes.set_xlim(days[0], days[-1] + max(step_days, 1e-3))
-    for axes in (site, battery):
-        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3)
+    legends(site, battery)
     return figure
 
 
@@ -113,14 +105,10 @@ def policy(table: pd.DataFrame, agent: str) -> Figure:
     return figure
 
 
-def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> dict[str, Figure]:
+def figures(table: Tables, agent: str) -> dict[str, Figure]:
     plots = {
         "dispatch": (dispatch, "trace"),
         "monthly": (monthly, "monthly"),
         "policy": (policy, "policy_map"),
     }
-    return {
-        name: draw(found, agent)
-        for name, (draw, source) in plots.items()
-        if (found := table(source)) is not None
-    }
+    return drawn(plots, table, agent)

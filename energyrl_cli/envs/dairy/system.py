@@ -154,16 +154,16 @@ class DairySystem(System):
         }
         return weighted.scales_per_hour(task, controllers)
 
-    def weighted_kpis(
-        self, reward: RewardSettings, kpis: Mapping[str, float], baseline: Mapping[str, float]
+    def against_baseline(
+        self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
     ) -> dict[str, float]:
         return (
-            weighted.scores(reward, self._scales, kpis, baseline)
-            if isinstance(reward, WeightedReward)
-            else {}
+            weighted.scores(reward, self._scales, own, baseline) if isinstance(reward, WeightedReward) else {}
         )
 
-    def notes(self, reward: RewardSettings, baseline: Mapping[str, float]) -> list[str]:
+    def notes(
+        self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
+    ) -> list[str]:
         return weighted.notes(baseline, self._usable_kwh) if isinstance(reward, WeightedReward) else []
 
     def default_state(self, reward: RewardSettings) -> list[str]:
@@ -208,20 +208,18 @@ class DairySystem(System):
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return self._idle() if name == "idle" else rules.Schedule(self._phases(task), policy["levels"])
 
-    def optimal_actions(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
+    def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         params, actions = self.task(self.split.score).params, self._idle().actions
         gaps = np.zeros(len(self.split.score.spans))
         for block, (start, end) in enumerate(self.split.score.spans):
             actions[start:end, 0, 0], gaps[block] = optimal_power_kw(params, start, end)
-        return actions, float(gaps.sum())
+        return trace_rows(self.task(self.split.score), Replay(actions)), float(gaps.sum())
 
     def trace(self, rows: np.ndarray) -> pd.DataFrame:
         site, part = self.site, self.split.score
         steps, inputs = part.steps, self.task(part).params.inputs
         columns = {
-            "time": pd.DatetimeIndex(site.utc_s[steps].astype("datetime64[s]"), tz="UTC"),
-            "local_time": site.local_time[steps],
-            "block": np.repeat(np.arange(len(part.spans)), np.diff(part.spans).ravel()),
+            **self.clock_columns(),
             **{f"{name}_kw": site.series[name][steps] for name in ("load", "pv", "wind")},
             "price": inputs[steps, step.PRICE],
             "export_price": inputs[steps, step.EXPORT_PRICE],

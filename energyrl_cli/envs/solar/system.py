@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from energyrl_cli.envs.contract import Arrays, Result, RewardSettings, StudyPart, System, Task, Term
-from energyrl_cli.envs.rollout import Replay
+from energyrl_cli.envs.rollout import Replay, trace_rows
 from energyrl_cli.envs.solar import kpis, paths, plant, step
 from energyrl_cli.envs.solar.days import Days, day_edges, make_days, nominal_pumps
 from energyrl_cli.envs.solar.features import FEATURES, recorded
@@ -151,9 +151,9 @@ class SolarSystem(System):
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return Replay(paths.as_actions(task, policy.get("path", np.array(step.BOTH))))
 
-    def optimal_actions(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
+    def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         task = self.task(self.split.score, reward)
-        return paths.as_actions(task, paths.best_paths(task)), 0.0
+        return trace_rows(task, Replay(paths.as_actions(task, paths.best_paths(task)))), 0.0
 
     @cached_property
     def _scored_steps(self) -> np.ndarray:
@@ -228,7 +228,9 @@ class SolarSystem(System):
             tables["q_table_paper"] = kpis.paper_q_table(result.policy)
         return tables
 
-    def notes(self, reward: RewardSettings, baseline: Mapping[str, float]) -> list[str]:
+    def notes(
+        self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
+    ) -> list[str]:
         settings, notes = self.settings, []
         if settings.month is not None:
             notes.append(

@@ -1,0 +1,5 @@
+defaults:
+  - /parts/planner@_here_
+  - _self_
+
+name: ga

@@ -1,0 +1,92 @@
+# @package _global_
+defaults:
+  - /agent: qlearn
+  - /reward: cost
+  - /data: ushant
+  - _self_
+
+env:
+  name: ewh
+  step_minutes: 10
+  # A row of `scenarios`, which sets the sizes of the data's PV and wind. null takes them as given.
+  scenario: 3
+  # Table 1 of Xu et al. (2021). Its 293.5 kWp of PV are taken at Ushant's 1,036 kWh each.
+  scenarios:
+    - {wind_kw: 300.0, pv_mwh_per_year: 304.0, tidal_kw: 0.0}
+    - {wind_kw: 800.0, pv_mwh_per_year: 3888.93, tidal_kw: 0.0}
+    - {wind_kw: 2000.0, pv_mwh_per_year: 3888.93, tidal_kw: 0.0}
+    - {wind_kw: 0.0, pv_mwh_per_year: 304.0, tidal_kw: 100.4}
+    - {wind_kw: 0.0, pv_mwh_per_year: 3888.93, tidal_kw: 100.4}
+    - {wind_kw: 0.0, pv_mwh_per_year: 304.0, tidal_kw: 200.8}
+    - {wind_kw: 800.0, pv_mwh_per_year: 3888.93, tidal_kw: 100.4}
+  # The tidal turbines' rating. By default the scenario's.
+  tidal_kw: null
+  heaters: 150
+  # measured: sent every hour. predicted: sent at midnight for the day.
+  tariff: measured
+  # flows: 3 while diesel runs and 1 while curtailing. charge: 3 at an empty battery and 1 at a full one.
+  tariff_from: flows
+  # Under reward=cost a kWh costs 0 at level 1, this at level 2, and 1 at level 3.
+  stored_price: 0.7
+  # Train and score on this one day of the data, counted from 1.
+  day: null
+  # Of the households, their draws, the link and the forecaster.
+  seed: 0
+  heater:
+    volume_l: 200.0
+    power_kw: 3.0
+    loss_w_k: 1.5
+    room_c: 18.0
+    inlet_c: 12.0
+    # What the mixing valve delivers.
+    supply_c: 45.0
+    # The cut-out.
+    max_c: 70.0
+  demand:
+    # For each home. Not used with data.draws.file, which gives the whole fleet's.
+    kwh_per_day: 7.0
+    hourly_shape: [1, 0.5, 0.3, 0.3, 0.5, 2, 6, 9, 8, 6, 5, 4, 5, 4, 3, 3, 4, 6, 8, 8, 7, 5, 3, 2]
+    habit_hours: 1.5
+    draw_kwh: 0.5
+    # Standard deviations of the logarithm: of a home's use, and of its heater's size and its use together.
+    spread: 0.25
+    size_spread: 0.15
+  comfort:
+    # The thermostat's band. A draw below low_c is cold.
+    low_c: 55.0
+    high_c: 70.0
+    preferred_c: 68.0
+    # Below low_c the element runs whatever the agent says, so that none saves by leaving a tank cold.
+    guard: true
+    # How far cold_draw_share may pass the thermostat's and still count as equal comfort.
+    slack_share: 0.01
+    # A kWh drawn cold costs a learner as much as this many kWh of diesel.
+    cold_price: 0.15
+  battery:
+    capacity_kwh: 2000.0
+    power_kw: 200.0
+    charge_efficiency: 0.95
+    discharge_efficiency: 0.95
+    min_soc: 0.3
+    max_soc: 1.0
+    self_discharge_per_hour: 0.0
+    wear_cost_per_kwh: 0.0
+  link:
+    # Of messages, for each heater on its own.
+    loss_share: 0.0
+    # Of the time, for all heaters at once, in spells of this mean length.
+    outage_share: 0.0
+    outage_hours: 6.0
+    # Eq. 6: mu, sigma, p and lambda.
+    delay_ms: 5.3
+    delay_spread_ms: 0.078
+    direct_share: 0.58
+    queue_rate_per_ms: 1.39
+    # Multiplies every delay. A message later than the deadline is dropped.
+    time_scale: 1.0
+    deadline_s: 3600.0
+  forecast:
+    units: 256
+    learning_rate: 0.003
+    updates_per_day: 2
+    batch: 16

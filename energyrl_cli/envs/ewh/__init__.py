@@ -1,0 +1,1 @@
+"""An island's water heaters on a virtual tariff."""

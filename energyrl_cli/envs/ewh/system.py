@@ -1,0 +1,298 @@
+"""The island as agents and studies see it."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+from cachetools import LRUCache
+
+from energyrl_cli.envs.contract import (
+    Arrays,
+    Feature,
+    Result,
+    RewardSettings,
+    Search,
+    StudyPart,
+    System,
+    Task,
+)
+from energyrl_cli.envs.ewh import kpis, link, rules, step, supply
+from energyrl_cli.envs.ewh.optimum import bound_rows
+from energyrl_cli.envs.ewh.schedule import planned_setpoints_c
+from energyrl_cli.envs.ewh.settings import IslandSettings, PaperReward
+from energyrl_cli.envs.rollout import run_from, trace_rows
+from energyrl_cli.envs.weights import WeightedReward
+from energyrl_cli.errors import UserError
+from energyrl_cli.series.settings import DataSettings
+from energyrl_cli.series.site import Site
+from energyrl_cli.series.split import Part, Split, spans_of
+from energyrl_cli.threads import in_threads
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+WARM_UP_DAYS = 3
+# Heaters that train in one call. It must not depend on the number of threads, or the results would.
+CREW = 15
+_forecasts: LRUCache[Any, list[np.ndarray]] = LRUCache(4)
+
+
+class IslandSystem(System):
+    summary = "an island's water heaters, which learn to follow a virtual tariff (Xu et al. 2021)"
+    Settings = IslandSettings
+    rewards: ClassVar = {"cost": RewardSettings, "paper": PaperReward, "weighted": WeightedReward}
+    series = ("load", "pv", "wind", "draws")
+    data_keys = series
+    features: ClassVar = {
+        "hour": Feature("local time of day", (0, 24)),
+        "weekend": Feature("1 on Saturday and Sunday", (0, 1)),
+        "tariff": Feature(
+            "the level last heard: 1 with power to spare, 2 on battery, 3 on diesel", (0.5, 3.5)
+        ),
+        "temperature": Feature("of the heater's tank, in °C", (55, 70)),
+    }
+    choices = step.CHOICES
+    rules = rules.RULES
+    other_agents = ("qlearn", "ga", "sa", "pso", "optimal")
+    policy_keys = ("heaters",)
+    baseline = "thermostat"
+    objective = "diesel_kwh"
+    terms = kpis.TERMS
+    headline = (
+        *("diesel_kwh", "optimum_share", "heater_kwh", "heater_diesel_kwh"),
+        *("cold_draw_share", "fleet_peak_kw"),
+    )
+
+    settings: IslandSettings
+
+    def __init__(self, settings: IslandSettings, data: DataSettings, site: Site, split: Split) -> None:
+        if settings.day is not None:
+            chosen = site.complete & (site.local_day == site.local_day[0] + settings.day - 1)
+            if chosen.sum() < 2:
+                raise UserError(f"env.day={settings.day}: the data has no such day. It counts from 1.")
+            part = Part(spans_of(chosen), site.complete)
+            split = Split(
+                "none", part, part, f"Only day {settings.day} of the data is trained on and scored."
+            )
+        super().__init__(settings, data, site, split)
+        self._generation_kw, self._notes = supply.generation_kw(settings, site, split.score.visible)
+        self._supply_kw = np.sum(list(self._generation_kw.values()), axis=0)
+        self._hour = np.floor(site.local_hour + 1e-6).astype(int) % 24
+        self._day = site.local_day - site.local_day.min()
+        self._homes = {part: supply.households(settings, site, part.visible) for part in self._parts}
+
+    @property
+    def _parts(self) -> list[Part]:
+        return [self.split.train, self.split.score]
+
+    @property
+    def _thermostat(self) -> np.ndarray:
+        return rules.constant(self.settings.comfort.low_c, self.settings.comfort.high_c)
+
+    def _bare_task(self, part: Part) -> Task:
+        """The heaters, warmed up, on an island that has no load or generation yet."""
+        site, settings, comfort = self.site, self.settings, self.settings.comfort
+        homes, rates = self._homes[part]
+        inputs = np.zeros(len(site) + 1, dtype=step.INPUT)
+        inputs["hour"][:-1], inputs["day"][:-1] = self._hour, self._day
+        is_out = link.outages(settings.link, len(site), site.step_hours, np.random.default_rng(settings.seed))
+        clock = self._day if settings.tariff == "predicted" else site.utc_s // 3600
+        inputs["sends"][1:-1] = (np.diff(clock) != 0) & ~is_out[1:]
+        params = step.Island(
+            inputs=inputs,
+            rates=rates,
+            homes=homes,
+            heater=settings.heater.at_step(site.step_hours),
+            battery=settings.battery.at_step(site.step_hours),
+            link=link.make_link(settings.link, site.step_s),
+            prices=kpis.prices(settings, None),
+            comfort_c=(comfort.low_c, comfort.preferred_c, comfort.high_c),
+            guard_c=comfort.low_c if comfort.guard else -np.inf,
+            per_hour=1 / site.step_hours,
+            fleet_scale=1.0,
+            from_charge=settings.tariff_from == "charge",
+            forecast_kw=np.zeros((0, 24)),
+            given=np.zeros((0, 2)),
+            varies=settings.day is None,
+        )
+        task = Task(
+            params=params,
+            part=part,
+            start_states=np.zeros((len(part.spans), step.SHARED + step.OWN * len(homes))),
+            step_hours=site.step_hours,
+            local_hour=site.local_hour,
+            action_bounds=np.tile([0.0, 1.0], (len(homes), 1, 1)),
+            observed=step.OBSERVED,
+            recorded=lambda name: (
+                site.local_hour if name == "hour" else (site.local_time.day_of_week >= 5) * 1.0
+            ),
+            row_columns=step.ROW_COLUMNS,
+        )
+        for state, (start, end) in zip(task.start_states, part.spans, strict=True):
+            step.begin_block(params, state, start)
+            state[step.SHARED + step.TANK_C :: step.OWN] = np.interp(
+                homes["key"], [0, 2**32], params.comfort_c[::2]
+            )
+            # The block's first day, with other draws, stands in for the days before it.
+            for day in range(WARM_UP_DAYS):
+                state[step.SALT] = 1 + day + WARM_UP_DAYS * start
+                last = min(start + round(24 / site.step_hours), end)
+                run_from(task, rules.Bands(self._thermostat), state, start, last)
+        return task
+
+    @cached_property
+    def _bare_tasks(self) -> dict[Part, Task]:
+        return {part: self._bare_task(part) for part in self._parts}
+
+    @cached_property
+    def _other_load_kw(self) -> np.ndarray:
+        """The measured load holds water heating already, so the thermostats' mean day is taken out of it."""
+        task = self._bare_tasks[self.split.train]
+        heater_kw = trace_rows(task, rules.Bands(self._thermostat))[:, 0]
+        hour = self._hour[task.part.steps]
+        by_hour_kw = np.bincount(hour, heater_kw, 24) / np.maximum(np.bincount(hour, minlength=24), 1)
+        return self.site.series["load"] - by_hour_kw[self._hour]
+
+    def _hourly_kw(self, part: Part) -> np.ndarray:
+        """Load and generation by local day and hour, with NaN where the part may not look."""
+        slot, size = (self._day * 24 + self._hour)[part.visible], 24 * (self._day.max() + 1)
+        counts = np.bincount(slot, minlength=size).astype(float)
+        counts[counts == 0] = np.nan
+        flows_kw = (self.site.series["load"], self._supply_kw)
+        means_kw = [np.bincount(slot, flow_kw[part.visible], size) / counts for flow_kw in flows_kw]
+        return np.stack(means_kw, axis=1).reshape(-1, 24, 2)
+
+    @cached_property
+    def _forecast_kw(self) -> dict[Part, np.ndarray]:
+        from energyrl_cli.envs.ewh.forecast import forecast_days
+
+        settings, views = self.settings, [self._hourly_kw(part) for part in self._parts]
+        key = (settings.forecast, settings.seed, *(view.tobytes() for view in views))
+        if key not in _forecasts:
+            _forecasts[key] = forecast_days(settings.forecast, settings.seed, views[0], views)
+        return {part: found @ [1.0, -1.0] for part, found in zip(self._parts, _forecasts[key], strict=True)}
+
+    def _build(self, part: Part) -> Task:
+        task = self._bare_tasks[part]
+        params, states = task.params._replace(inputs=task.params.inputs.copy()), task.start_states.copy()
+        params.inputs["net_kw"][:-1] = np.where(
+            part.visible, self._other_load_kw.clip(0) - self._supply_kw, 0
+        )
+        if self.settings.tariff == "predicted":
+            # With no past to go by, the island expects to need diesel.
+            params = params._replace(forecast_kw=np.nan_to_num(self._forecast_kw[part], nan=1e9))
+        for state, (start, _) in zip(states, part.spans, strict=True):
+            step.begin_block(params, state, start)
+        return dataclasses.replace(task, params=params, start_states=states, crews=self._crews)
+
+    @cached_property
+    def _tasks(self) -> dict[Part, Task]:
+        return {part: self._build(part) for part in self._parts}
+
+    def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
+        task = self._tasks[part]
+        return dataclasses.replace(
+            task, params=task.params._replace(prices=kpis.prices(self.settings, reward))
+        )
+
+    @staticmethod
+    def _crews(task: Task, rows: np.ndarray) -> list[tuple[slice, Any]]:
+        params, given = (
+            task.params,
+            np.full((len(task.params.inputs), 2), [step.DIESEL, step.DIESEL * step.ALL_DAY], float),
+        )
+        given[task.part.steps] = rows[:, [step.ROW_COLUMNS.index(name) for name in ("level", "message")]]
+        members = [slice(first, min(first + CREW, task.agents)) for first in range(0, task.agents, CREW)]
+        return [(own, params._replace(homes=params.homes[own], given=given)) for own in members]
+
+    def default_state(self, reward: RewardSettings) -> list[str]:
+        return ["hour", "tariff", "temperature"]
+
+    def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
+        if name == "thermostat":
+            return {}
+        task = self.task(self.split.train)
+
+        def outcome(bands: np.ndarray) -> tuple[float, float]:
+            sums = dict(zip(step.ROW_COLUMNS, trace_rows(task, rules.Bands(bands)).sum(axis=0), strict=True))
+            return sums["diesel_kw"], sums["cold_draw_kw"] / max(sums["demand_kw"], 1e-12)
+
+        return {"bands": rules.fit_bands(name, task.params, self.settings.comfort.slack_share, outcome)}
+
+    def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
+        return rules.Bands(policy.get("bands", self._thermostat))
+
+    def planned_controller(self, reward: RewardSettings, members: int, search: Search) -> Any:
+        return rules.Setpoints(planned_setpoints_c(self.task(self.split.score, reward), members, search))
+
+    def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
+        task = self.task(self.split.score)
+        blocks = zip(task.start_states, task.part.spans, strict=True)
+        return np.vstack(in_threads(lambda block: bound_rows(task.params, block[0], *block[1]), blocks)), 0.0
+
+    def trace(self, rows: np.ndarray) -> pd.DataFrame:
+        part, steps = self.split.score, self.split.score.steps
+        columns = self.clock_columns() | {"load_kw": self._other_load_kw[steps].clip(0)}
+        columns |= {f"{kind}_kw": values[steps] for kind, values in self._generation_kw.items()}
+        columns |= dict(zip(step.ROW_COLUMNS[:-1], rows.T, strict=False))
+        if self.settings.tariff == "predicted":
+            from energyrl_cli.envs.ewh.forecast import day_before
+
+            at, measured_kw = (self._day[steps], self._hour[steps]), self._hourly_kw(part) @ [1.0, -1.0]
+            columns["measured_net_kw"], columns["forecast_net_kw"] = (
+                measured_kw[at],
+                self._forecast_kw[part][at],
+            )
+            columns["persistence_net_kw"] = day_before(measured_kw)[at]
+        return pd.DataFrame(columns)
+
+    def measure(self, trace: pd.DataFrame, reward: RewardSettings | None = None) -> dict[str, float]:
+        found = kpis.measure(trace, self.site.step_hours)
+        return {name: value for name, value in found.items() if not np.isnan(value)}
+
+    def against_baseline(
+        self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
+    ) -> dict[str, float]:
+        return kpis.against_baseline(self.settings, reward, own, baseline)
+
+    def tables(self, result: Result) -> dict[str, pd.DataFrame]:
+        shown = ["heater_kw", "diesel_kw", "first_heater_c", "first_heater_duty"]
+        return {
+            "daily": kpis.daily(result.traces, self.site.step_hours),
+            "trace_thermostat": result.traces["thermostat"][["time", *shown]],
+        }
+
+    def notes(
+        self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
+    ) -> list[str]:
+        notes = [*self._notes, "optimal is a bound: it runs the fleet as one tank, with perfect foresight."]
+        if own["cold_draw_share"] > baseline["cold_draw_share"] + self.settings.comfort.slack_share:
+            notes.append(
+                "The tanks are cold more often than the thermostat's, so savings are not like for like."
+            )
+        if (self._other_load_kw[self.split.score.steps] < 0).any():
+            notes.append("At times the heaters alone use more than the island's load. Check env.heaters.")
+        if "forecast_mae_kw" in own:
+            notes.append(
+                f"The forecast of the net load is off by {own['forecast_mae_kw']:,.0f} kW on average, "
+                f"and repeating the day before by {own['persistence_mae_kw']:,.0f} kW."
+            )
+        return notes
+
+    @staticmethod
+    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
+        from energyrl_cli.envs.ewh import plots
+
+        return plots.figures(table, agent)
+
+    @staticmethod
+    def study_part(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:
+        from energyrl_cli.envs.ewh.study import savings_study
+
+        return savings_study(jobs, keys)
+
+
+SYSTEM = IslandSystem
