@@ -41,9 +41,7 @@ def main() -> None:
     plain = in_process(
         "env.day=100", "env.heaters=15", "agent.episodes=200", NUMBA_DISABLE_JIT="1", ENERGYRL_THREADS="1"
     )
-    print(
-        f"Fleet training, steps a second: {two['speed']:,.0f}, and in plain Python {plain['speed']:,.0f}"
-    )
+    print(f"Fleet training, steps a second: {two['speed']:,.0f}, and in plain Python {plain['speed']:,.0f}")
     show("one thread / Python", one["speed"] / plain["speed"], at_least=100)
     show("two threads / one, learning the same tables", two["speed"] / one["speed"], at_least=1.5)
     small, middle, large = (

@@ -129,3 +129,10 @@ def supplies(declared: Callable[..., Any], cls: type) -> Callable[[F], F]:
         return function
 
     return register
+
+
+def bound(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+    """A kernel with these very arguments. Calling it skips numba's slow look at their types."""
+    if not numba.config.DISABLE_JIT:
+        function = function.compile(tuple(map(numba.typeof, arguments)))  # type: ignore[attr-defined]
+    return functools.partial(function, *arguments)

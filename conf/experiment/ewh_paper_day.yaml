@@ -6,7 +6,7 @@ defaults:
 
 env:
   heaters: 1
-  day: 100
+  day: 192
 
 hydra:
   mode: MULTIRUN

@@ -6,7 +6,7 @@ defaults:
 
 env:
   heaters: 1
-  day: 100
+  day: 192
 agent:
   learning_rate_power: 0.0
   epsilon_power: 0.0

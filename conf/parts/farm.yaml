@@ -1,29 +1,11 @@
 defaults:
-  - site@_here_
+  - pv_site@_here_
   - series@load
-  - series@pv
   - series@wind
-  - series@price
-  - series@weather
   - _self_
 
 sample_series: [load, pv]
 
-weather:
-  latitude: null
-  longitude: null
-# With rated_kw, generation is modelled from weather.
-pv:
-  rated_kw: null
-  latitude: null
-  longitude: null
-  tilt_deg: 30.0
-  # Clockwise from north. By default toward the equator.
-  azimuth_deg: null
-  loss_share: 0.14
-  inverter_efficiency: 0.96
-  power_change_per_k: -0.0037
-  albedo: 0.2
 wind:
   rated_kw: null
   hub_height_m: 30.0

@@ -1,6 +1,7 @@
 """The agents. A learner knows the env contract and no particular env."""
 
 from energyrl_cli.agents.base import Agent
+from energyrl_cli.agents.deep.agents import Dqn, Ppo
 from energyrl_cli.agents.fixed import Optimal, Rule
 from energyrl_cli.agents.planners import Annealing, Genetic, Swarm
 from energyrl_cli.agents.qlearn import QLearn
@@ -8,6 +9,8 @@ from energyrl_cli.agents.qlearn import QLearn
 # Any other name is one of the system's own rules.
 AGENTS: dict[str, type[Agent]] = {
     "qlearn": QLearn,
+    "dqn": Dqn,
+    "ppo": Ppo,
     "ga": Genetic,
     "sa": Annealing,
     "pso": Swarm,

@@ -1,14 +1,31 @@
 """What every agent offers to the pipeline."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import pandas as pd
+from pydantic import BeforeValidator, Field
 
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System
+from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.schema import Section
+
+# People write a million as 1e6.
+Whole = Annotated[
+    int,
+    Field(ge=1),
+    BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value),
+]
+
+
+def check_names(key: str, names: Sequence[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise UserError(f"agent.{key}: this system has no '{name}'. {suggest(name, known)}")
+        if names.count(name) > 1:
+            raise UserError(f"agent.{key} lists '{name}' twice.")
 
 
 class AgentSettings(Section):
@@ -24,6 +41,7 @@ class Training:
     # Called with the share done and, for a checkpoint, everything needed to go on from here.
     progress: Callable[[float, Arrays], None] = lambda done, checkpoint: None
     checkpoint: Arrays | None = None
+    teacher: Arrays | None = None  # the policy of the run that `agent.teacher` names
 
 
 @dataclass(frozen=True)
@@ -55,4 +73,8 @@ class Agent(ABC):
 
     def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:
         """The policy in a form for reading."""
+        return {}
+
+    def own_kpis(self, system: System, policy: Arrays, reward: RewardSettings) -> dict[str, float]:
+        """Figures on the scored part that only this kind of agent has."""
         return {}

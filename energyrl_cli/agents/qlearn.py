@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
+from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole, check_names
 from energyrl_cli.agents.qlearn_fleet import greedy_run, run_round
 from energyrl_cli.agents.qlearn_kernel import KEPT, Deployed, Memory, Rates, run_episodes
 from energyrl_cli.agents.table import Table, bin_edges, fill_unseen, make_table, readable
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
 from energyrl_cli.envs.rollout import total_reward
-from energyrl_cli.errors import UserError, suggest
+from energyrl_cli.errors import UserError
 from energyrl_cli.jit import Stopwatch
-from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Share
+from energyrl_cli.schema import Efficiency, NonNegative, Positive, Share
 
 MAX_TABLE_ENTRIES = 20_000_000
 MAX_FLEET_ENTRIES = 500_000_000
@@ -34,7 +34,7 @@ class QLearnSettings(AgentSettings):
     state: Annotated[list[str], Field(min_length=1)] | None
     bins: dict[str, Annotated[int, Field(ge=1, le=10_000)] | list[float]]
     actions: Annotated[list[str], Field(min_length=1)] | None
-    episodes: Count
+    episodes: Whole
     episode_hours: Positive
     episode_start_hour: Annotated[int, Field(ge=0, le=23)] | None
     discount: Share
@@ -56,12 +56,6 @@ class QLearnSettings(AgentSettings):
     epsilon_power: NonNegative = 0.0
     online_learning_rate: Share = 0.0
 
-    @field_validator("episodes", mode="before")
-    @classmethod
-    def _whole(cls, value: Any) -> Any:
-        """People write a million as 1e6."""
-        return int(value) if isinstance(value, float) and value.is_integer() else value
-
     @field_validator("bins")
     @classmethod
     def _rising(cls, bins: dict[str, Any]) -> dict[str, Any]:
@@ -80,17 +74,9 @@ class QLearn(Agent):
 
     def check(self, system: System, reward: RewardSettings) -> None:
         settings = self.settings
-        lists: tuple[tuple[str, Any, Any], ...] = (
-            ("state", settings.state or [], system.features),
-            ("bins", list(settings.bins), system.features),
-            ("actions", settings.actions or [], system.choices),
-        )
-        for key, names, known in lists:
-            for name in names:
-                if name not in known:
-                    raise UserError(f"agent.{key}: this system has no '{name}'. {suggest(name, known)}")
-                if names.count(name) > 1:
-                    raise UserError(f"agent.{key} lists '{name}' twice.")
+        check_names("state", settings.state or [], system.features)
+        check_names("bins", list(settings.bins), system.features)
+        check_names("actions", settings.actions or [], system.choices)
         task = system.task(system.split.train)
         counts = [
             bins if isinstance(bins, int) else len(bins) + 1 for bins in self._bins(system, reward).values()
@@ -110,18 +96,7 @@ class QLearn(Agent):
         return {name: self.settings.bins.get(name, counted.get(name, DEFAULT_BINS)) for name in state}
 
     def _episodes(self, task: Task) -> np.ndarray:
-        """Every possible episode, as (start, end). The state at `end` is read, so it is in the span too."""
-        if task.episodes is not None:
-            return task.episodes
-        starts, spans = task.part.steps, task.part.spans
-        last = np.repeat(spans[:, 1] - 1, np.diff(spans).ravel())
-        length = min(max(round(self.settings.episode_hours / task.step_hours), 1), len(starts))
-        usable = starts < last
-        if self.settings.episode_start_hour is not None:
-            usable &= (
-                task.local_hour[starts] - self.settings.episode_start_hour
-            ) % 24 < task.step_hours - 1e-9
-        return np.column_stack([starts, np.minimum(starts + length, last)])[usable]
+        return task.possible_episodes(self.settings.episode_hours, self.settings.episode_start_hour)
 
     def blank_policy(self, system: System, reward: RewardSettings, task: Task) -> Arrays:
         bins = self._bins(system, reward)

@@ -90,16 +90,16 @@ def _update(
     errors, earned = 0.0, 0.0
     for back in range(count):
         kept = memory.kept[agent, np.uint64(count - 1 - back)]
-        row, action = kept.row, kept.action
-        gain = kept.reward - mean_reward - kept.worth + rates.discount * target
+        row, action = kept["row"], kept["action"]
+        gain = kept["reward"] - mean_reward - kept["worth"] + rates.discount * target
         error = gain - q[row, action]
         q[row, action] += learning_rate / (1.0 + rates.slowing * visits[row, action]) * error
         visits[row, action] += 1
         errors += error
-        earned += kept.reward
+        earned += kept["reward"]
         # What follows an exploring action says nothing of the greedy policy, so the trace is cut there.
-        trace = rates.trace_decay * kept.is_greedy
-        target = kept.worth + (1.0 - trace) * kept.value + trace * gain
+        trace = rates.trace_decay * kept["is_greedy"]
+        target = kept["worth"] + (1.0 - trace) * kept["value"] + trace * gain
     memory.mean_reward[agent] += rates.centering * errors
     return earned
 
@@ -139,11 +139,16 @@ def run_episodes(
                     )
                     slots.decode(params, state, t, agent, table.choices[np.uint64(action)], memory.actions)
                     kept = memory.kept[agent, k]
-                    kept.row, kept.action, kept.value, kept.is_greedy = row, action, value, action == best
-                    kept.worth = rates.shaping * slots.worth(params, state, t, agent)
+                    kept["row"], kept["action"], kept["value"], kept["is_greedy"] = (
+                        row,
+                        action,
+                        value,
+                        action == best,
+                    )
+                    kept["worth"] = rates.shaping * slots.worth(params, state, t, agent)
                 ended = slots.step(params, state, t, memory.actions, memory.rewards, None)
                 for agent in table.agents:
-                    memory.kept[agent, k].reward = memory.rewards[agent]
+                    memory.kept[agent, k]["reward"] = memory.rewards[agent]
                 count += 1
                 if ended:
                     break
@@ -171,9 +176,9 @@ def _act(deployed: Deployed, params: Any, state: np.ndarray, t: int, actions: np
     slots.observe(params, state, t, table.observed)
     for agent in table.agents:
         kept, row = deployed.memory.kept[agent, 0], row_of(table, t, agent)
-        action, kept.value = greedy(table, params, state, t, agent, row)
-        kept.row, kept.action = row, action
-        kept.worth = deployed.rates.shaping * slots.worth(params, state, t, agent)
+        action, kept["value"] = greedy(table, params, state, t, agent, row)
+        kept["row"], kept["action"] = row, action
+        kept["worth"] = deployed.rates.shaping * slots.worth(params, state, t, agent)
         slots.decode(params, state, t, agent, table.choices[action], actions)
 
 
@@ -186,5 +191,5 @@ def _learn(
     for agent in table.agents:
         _, value = greedy(table, params, state, t, agent, row_of(table, t, agent))
         value += rates.shaping * slots.worth(params, state, t, agent)
-        memory.kept[agent, 0].reward = rewards[agent]
+        memory.kept[agent, 0]["reward"] = rewards[agent]
         _update(table, memory, rates, rates.learning_rate, agent, 1, 0.0 if ended else value)

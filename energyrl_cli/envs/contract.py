@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.schema import Section
+from energyrl_cli.schema import NonNegative, Section
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
@@ -27,6 +27,7 @@ class Feature:
 
     meaning: str
     bounds: tuple[float, float] | None = None  # without them, bins are quantiles of the training data
+    is_cyclic: bool = False  # a network then sees its sine and cosine
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,24 @@ class Task:
     # the rest of the system acts as it did in that run. The groups can then train apart.
     crews: "Callable[[Task, np.ndarray], list[tuple[slice, Any]]] | None" = None
 
+    kinds: np.ndarray | None = None  # a number for each agent, equal for those that may share a network
+    reward_terms: tuple[str, ...] = ()  # columns of the rows that get a learning curve each
+
     @property
     def agents(self) -> int:
         return self.action_bounds.shape[0]
+
+    def possible_episodes(self, hours: float, start_hour: int | None = None) -> np.ndarray:
+        """Rows of (start, end). The state at `end` is read, so it is in the span too."""
+        if self.episodes is not None:
+            return self.episodes
+        starts, spans = self.part.steps, self.part.spans
+        last = np.repeat(spans[:, 1] - 1, np.diff(spans).ravel())
+        length = min(max(round(hours / self.step_hours), 1), len(starts))
+        usable = starts < last
+        if start_hour is not None:
+            usable &= (self.local_hour[starts] - start_hour) % 24 < self.step_hours - 1e-9
+        return np.column_stack([starts, np.minimum(starts + length, last)])[usable]
 
     def action_array(self) -> np.ndarray:
         return np.zeros(self.action_bounds.shape[:2])
@@ -69,6 +85,10 @@ class RewardSettings(Section):
 
     def notes(self) -> list[str]:
         return []
+
+
+class PaperReward(RewardSettings):
+    penalty_scale: NonNegative
 
 
 @dataclass(frozen=True)
@@ -106,6 +126,8 @@ class System(ABC):
     data_keys: ClassVar[tuple[str, ...]]  # the sections that a site's config must have
     features: ClassVar[Mapping[str, Feature]]
     choices: ClassVar[Mapping[str, str]]  # the discrete actions and their meanings, in `decode`'s order
+    controls: ClassVar[tuple[str, ...]]  # the entries of an agent's continuous action, with their units
+    is_continuous: ClassVar[bool] = False  # whether an agent that could do either sets those, or chooses
     rules: ClassVar[Mapping[str, str]]  # every run is shown beside each of these
     other_agents: ClassVar[tuple[str, ...]]
     policy_keys: ClassVar[tuple[str, ...]] = ()  # of `env`: a saved policy means nothing if one changes
@@ -128,6 +150,10 @@ class System(ABC):
     @abstractmethod
     def default_state(self, reward: RewardSettings) -> list[str]:
         """The features that suit a tabular agent on this site."""
+
+    def default_inputs(self, reward: RewardSettings) -> list[str]:
+        """The features that suit a network on this site."""
+        return list(self.features)
 
     def default_choices(self) -> list[str]:
         """The discrete actions that can pay under these settings. Needless ones only add noise."""

@@ -27,10 +27,10 @@ OPTIONS: dict[str, Any] = {
 class Program:
     """A minimisation. Each call adds one variable, or one constraint, for every entry of its arrays."""
 
-    def __init__(self) -> None:
+    def __init__(self, relative_gap: float = 0.0) -> None:
         self._highs = highspy.Highs()
         self._is_mixed = False
-        for name, value in OPTIONS.items():
+        for name, value in (OPTIONS | {"mip_rel_gap": relative_gap}).items():
             self._highs.setOptionValue(name, value)
 
     def variables(self, upper: np.ndarray, cost: Any = 0.0, binary: bool = False) -> np.ndarray:
@@ -52,6 +52,16 @@ class Program:
         starts = np.arange(count, dtype=np.int32) * len(terms)
         bounds = np.full(count, low, dtype=float), np.full(count, high, dtype=float)
         self._highs.addRows(count, *bounds, len(indices), starts, indices, values)
+
+    def one_of(self, first: np.ndarray, first_most: Any, second: np.ndarray, second_most: Any) -> None:
+        """Of each pair of variables, only one may be above 0."""
+        is_first = self.variables(np.ones(len(first)), binary=True)
+        self.constrain((first, 1), (is_first, -first_most), high=0)
+        self.constrain((second, 1), (is_first, second_most), high=second_most)
+
+    def count_from(self, baseline: float) -> None:
+        """Makes the relative gap a share of the gain on this value of the objective."""
+        self._highs.changeObjectiveOffset(-baseline)
 
     def solve(self) -> tuple[np.ndarray, float]:
         """The best values found, and by how much the objective could still be lower."""

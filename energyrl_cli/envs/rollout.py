@@ -1,5 +1,6 @@
 """Running a controller through a task. Every evaluation, of any agent, goes through here."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,3 +69,37 @@ def run_from(
     """Advance `state` itself over some steps, and return the reward."""
     rows, spans = np.zeros((1, len(task.row_columns))) if rows is None else rows, np.array([[start, end]])
     return _run(task.params, controller, spans, state[None], task.action_array(), np.zeros(task.agents), rows)
+
+
+class _Watched(NamedTuple):
+    controller: Any
+    observed: np.ndarray
+    actions: np.ndarray
+    taken: np.ndarray
+
+
+@supplies(slots.act, _Watched)
+def _watch(watched: _Watched, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+    row = watched.taken[0]
+    slots.observe(params, state, t, watched.observed[row])
+    slots.act(watched.controller, params, state, t, actions)
+    for agent in range(actions.shape[0]):
+        for k in range(actions.shape[1]):
+            watched.actions[row, agent, k] = actions[agent, k]
+    watched.taken[0] += 1
+
+
+def seen_and_done(task: Task, controller: Any, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The named features and the actions that were asked for, each shaped (steps, agents, size)."""
+    steps = task.part.steps
+    observed, actions = (
+        np.zeros((len(steps), *one.shape)) for one in (task.observation_array(), task.action_array())
+    )
+    total_reward(task, _Watched(controller, observed, actions, np.zeros(1, dtype=np.int64)))
+    features = np.zeros((len(steps), task.agents, len(names)))
+    for k, name in enumerate(names):
+        is_own = name in task.observed
+        features[..., k] = (
+            observed[..., task.observed.index(name)] if is_own else task.recorded(name)[steps, None]
+        )
+    return features, actions

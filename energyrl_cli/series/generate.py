@@ -154,6 +154,25 @@ def island_year(year: int) -> pd.DataFrame:
     return stamped(columns, time, 0).astype(int)
 
 
+def trading_years() -> dict[str, pd.DataFrame]:
+    """One PV plant under the tariff of Xiong et al. (2024), and on a market with a mean of 95 a MWh."""
+    time = pd.date_range(f"{YEAR}-01-01", periods=8760, freq="h", tz="America/Los_Angeles")
+    rng, hour, works = np.random.default_rng(4), time.hour.to_numpy(), time.day_of_week < 5
+    pv = pv_kw((37.9, -122.3), 1550 * PV_KW, time, rng) * 6190 / (1550 * PV_KW)
+    is_day, is_peak = works & (hour >= 8) & (hour < 21), works & (hour >= 12) & (hour < 18)
+    summer = np.select([is_peak, is_day], [0.30269, 0.13583], 0.0764)
+    tariff = np.where((time.month >= 5) & (time.month <= 10), summer, np.where(is_day, 0.0969, 0.08283))
+    demand = np.interp(hour, [0, 4, 8, 13, 19, 23], [-0.3, -0.5, 0.9, 0.6, 1.3, -0.1]) - 0.8 * ~works
+    scarcity = (
+        demand - 0.55 * pv + 0.9 * weather_noise(rng, len(time), 30) + 0.25 * weather_noise(rng, len(time), 2)
+    )
+    market = 0.028 * scarcity + 0.0012 * scarcity**3
+    return {
+        name: stamped({"pv_kw": pv.round(3), "price": price}, time, 5)
+        for name, price in (("pv_tariff", tariff), ("pv_market", market - market.mean() + 0.095))
+    }
+
+
 def sample_files() -> dict[str, str]:
     def text(table: pd.DataFrame) -> str:
         return str(table.to_csv(lineterminator="\n"))
@@ -161,6 +180,7 @@ def sample_files() -> dict[str, str]:
     place = "latitude,{}\nlongitude,{}\n".format(*SANTIAGO)
     return {name: text(sample_year(farm)) for name, farm in FARMS.items()} | {
         "santiago": place + text(santiago_year()),
+        **{name: text(table) for name, table in trading_years().items()},
         "ushant": text(island_year(YEAR)),
         "ushant_past": text(pd.concat([island_year(YEAR - 2), island_year(YEAR - 1)])),
     }

@@ -138,6 +138,10 @@ class Tariff(Section):
         start, end = getattr(self, f"{band}_start_hour"), getattr(self, f"{band}_end_hour")
         return (hour >= start) & (hour < end) if start <= end else (hour >= start) | (hour < end)
 
+    def prices(self, hour: np.ndarray) -> np.ndarray:
+        within = [self.is_within(band, hour) for band in ("night", "peak")]
+        return np.select(within, [self.night_price, self.peak_price], self.day_price)
+
     @model_validator(mode="after")
     def _apart(self) -> "Tariff":
         hours = np.arange(24 * 60) / 60

@@ -111,6 +111,7 @@ class Problem:
         kpis |= {
             f"{term.kpi}_{system.baseline}": rows[system.baseline][term.kpi] for term in system.terms.values()
         }
+        kpis |= agent.own_kpis(system, policy, reward)
         tables = {
             "trace": trace,
             "baselines": pd.DataFrame.from_dict(rows, orient="index").rename_axis("controller").reset_index(),

@@ -14,7 +14,7 @@ def tariff_prices(tariff: Tariff, local_hour: np.ndarray) -> tuple[np.ndarray, n
     band = np.full(len(local_hour), DAY)
     band[tariff.is_within("night", local_hour)] = NIGHT
     band[tariff.is_within("peak", local_hour)] = PEAK
-    return np.array([tariff.night_price, tariff.day_price, tariff.peak_price])[band], band
+    return tariff.prices(local_hour), band
 
 
 def daily_bands(price: np.ndarray, local_day: np.ndarray, steps: int) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from energyrl_cli.envs.contract import EnvSettings, RewardSettings
+from energyrl_cli.envs.contract import EnvSettings
 from energyrl_cli.physics.battery import BatterySettings
 from energyrl_cli.schema import NonNegative, Share
 from energyrl_cli.series.settings import Hour
@@ -19,7 +19,3 @@ class DairySettings(EnvSettings):
     peak_charge_per_kw_month: NonNegative
     peak_quantile: Annotated[float, Field(ge=0, lt=1)]
     day_ahead_hour: Hour
-
-
-class PaperReward(RewardSettings):
-    penalty_scale: NonNegative

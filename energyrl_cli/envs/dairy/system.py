@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.envs.contract import Arrays, Result, RewardSettings, System, Task
+from energyrl_cli.envs import market
+from energyrl_cli.envs.contract import Arrays, PaperReward, Result, RewardSettings, System, Task
 from energyrl_cli.envs.dairy import kpis, prices, rules, step, weighted
 from energyrl_cli.envs.dairy.features import FEATURES, Recorded
 from energyrl_cli.envs.dairy.optimum import optimal_power_kw
-from energyrl_cli.envs.dairy.settings import DairySettings, PaperReward
+from energyrl_cli.envs.dairy.settings import DairySettings
 from energyrl_cli.envs.rollout import Replay, total_reward, trace_rows
 from energyrl_cli.envs.weights import WeightedReward
 from energyrl_cli.physics.battery import Battery
@@ -33,7 +34,8 @@ class DairySystem(System):
     features = FEATURES
     choices = step.CHOICES
     rules = rules.RULES
-    other_agents = ("qlearn", "optimal")
+    other_agents = ("qlearn", "dqn", "ppo", "optimal")
+    controls = ("battery_kw",)
     baseline = "idle"
     objective = "cost"
     terms = weighted.TERMS
@@ -175,6 +177,12 @@ class DairySystem(System):
         elif isinstance(reward, WeightedReward):
             state.append("peak_level")
         return state
+
+    def default_inputs(self, reward: RewardSettings) -> list[str]:
+        inputs = ["hour", "weekend", "soc", "load", "net_load", "own_supply", "past_surplus", "price"]
+        if "price" in self.site.series:
+            inputs += list(market.OUTLOOK)
+        return list(dict.fromkeys(inputs + self.default_state(reward)))
 
     def default_choices(self) -> list[str]:
         settings = self.settings

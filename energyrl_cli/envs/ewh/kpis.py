@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.envs.contract import RewardSettings, Term
-from energyrl_cli.envs.ewh.settings import IslandSettings, PaperReward
-from energyrl_cli.envs.ewh.step import Prices
+from energyrl_cli.envs.contract import PaperReward, RewardSettings, Term
+from energyrl_cli.envs.ewh.settings import IslandSettings
+from energyrl_cli.envs.ewh.step import ROW_COLUMNS, Prices
 from energyrl_cli.envs.weights import WeightedReward
 
 TERMS = {
@@ -29,6 +29,11 @@ def prices(settings: IslandSettings, reward: RewardSettings | None) -> Prices:
         )
         return Prices(by_level, cold=2 * reward.beta * cold, stored=sum(by_level[1:]) / 3)
     return Prices((0.0, 0.0, stored, 1.0), cold=cold, stored=(1 + stored) / 3)
+
+
+def cold_share(rows: np.ndarray) -> float:
+    cold_kw, demand_kw = (rows[:, ROW_COLUMNS.index(name)].sum() for name in ("cold_draw_kw", "demand_kw"))
+    return float(cold_kw / max(demand_kw, 1e-12))
 
 
 def measure(trace: pd.DataFrame, step_hours: float) -> dict[str, float]:

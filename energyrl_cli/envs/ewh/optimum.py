@@ -22,7 +22,7 @@ def _pooled_draws(p: Island, start: int, summed_k: np.ndarray) -> None:
     for k in range(len(summed_k)):
         when = chance.moment(start + k, 0, chance.DRAW)
         for agent in range(len(p.homes)):
-            summed_k[k] += step.draw_k(p, start + k, when, agent) * p.homes[agent].size
+            summed_k[k] += step.draw_k(p, start + k, when, agent) * p.homes[agent]["size"]
 
 
 @kernel

@@ -37,7 +37,7 @@ def _to_reach(p: Island, tank_c: float, setpoint_c: float) -> float:
 @supplies(slots.act, Bands)
 def _switch(rule: Bands, p: Island, state: np.ndarray, t: int, actions: np.ndarray) -> None:
     for agent in range(len(p.homes)):
-        band = rule.bands[tariff_in(state[own(agent, HEARD)], p.inputs[t].hour) - 1]
+        band = rule.bands[tariff_in(state[own(agent, HEARD)], p.inputs[t]["hour"]) - 1]
         tank_c = state[own(agent, TANK_C)]
         is_on = (tank_c < band[0]) | (state[own(agent, DUTY)] >= 1.0)
         most = 1.0 if tank_c < rule.bands[2, 0] else band[2]

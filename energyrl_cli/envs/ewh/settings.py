@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from energyrl_cli.envs.contract import EnvSettings, RewardSettings
+from energyrl_cli.envs.contract import EnvSettings
 from energyrl_cli.physics.battery import BatterySettings
 from energyrl_cli.physics.heater import HeaterSettings
 from energyrl_cli.schema import Count, NonNegative, Positive, Section, Share
@@ -94,7 +94,3 @@ class IslandSettings(EnvSettings):
         if self.battery.wear_cost_per_kwh:
             raise ValueError("the objective is diesel, so battery.wear_cost_per_kwh must be 0")
         return self
-
-
-class PaperReward(RewardSettings):
-    penalty_scale: NonNegative

@@ -79,7 +79,7 @@ def dispatch(p: Island, soc_kwh: float, net_kw: float) -> tuple[float, float, fl
 @inline
 def run_island(p: Island, state: np.ndarray, t: int, heater_kw: float, row: np.ndarray | None) -> int:
     charge_kw, discharge_kw, state[SOC_KWH], left_kw, level = dispatch(
-        p, state[SOC_KWH], p.inputs[t].net_kw + heater_kw
+        p, state[SOC_KWH], p.inputs[t]["net_kw"] + heater_kw
     )
     if row is not None:
         row[0], row[1], row[2], row[3] = heater_kw, charge_kw, discharge_kw, state[SOC_KWH]
@@ -92,8 +92,8 @@ def _day_ahead(p: Island, soc_kwh: float, t: int) -> int:
     """Run the battery through the forecast, from its measured charge."""
     message = 0
     for hour in range(24):
-        net_kw, level = p.forecast_kw[p.inputs[t].day, hour], DIESEL
-        for part in range(round(p.per_hour) * (hour >= p.inputs[t].hour)):
+        net_kw, level = p.forecast_kw[p.inputs[t]["day"], hour], DIESEL
+        for part in range(round(p.per_hour) * (hour >= p.inputs[t]["hour"])):
             _, _, soc_kwh, _, found = dispatch(p, soc_kwh, net_kw)
             level = found if part == 0 else level
         message |= level << 2 * hour
@@ -109,7 +109,7 @@ def _message(p: Island, state: np.ndarray, t: int, level: int) -> float:
 
 @inline
 def tariff_in(message: float, hour: int) -> int:
-    return (int(message) >> 2 * hour) & 3
+    return (int(message) >> 2 * int(hour)) & 3
 
 
 @inline
@@ -121,8 +121,8 @@ def own(agent: int, entry: int) -> np.uint64:
 def draw_k(p: Island, t: int, when: int, agent: int) -> float:
     """The heat that the household asks for in this step, in kelvin of its tank."""
     home = p.homes[agent]
-    mean = home.rate * p.rates[np.uint64(t + home.habit)]
-    return home.draw_k * chance.poisson(mean, chance.uniform(when, int(home.key)))
+    mean = home["rate"] * p.rates[np.uint64(t + int(home["habit"]))]
+    return home["draw_k"] * chance.poisson(mean, chance.uniform(when, int(home["key"])))
 
 
 @inline
@@ -137,11 +137,15 @@ def comfort_curve(comfort_c: tuple[float, float, float], tank_c: float) -> float
 def step(
     p: Island, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray | None
 ) -> bool:
-    heater, prices, hour, salt = p.heater, p.prices, p.inputs[t].hour, int(state[SALT])
+    heater, prices, hour, salt = p.heater, p.prices, p.inputs[t]["hour"], int(state[SALT])
     when = chance.moment(t, salt, chance.DRAW)
     running = wanted = cold = delivered = rise = tanks = sizes = 0.0
     for agent in range(len(p.homes)):
-        size, before_c, wanted_k = p.homes[agent].size, state[own(agent, TANK_C)], draw_k(p, t, when, agent)
+        size, before_c, wanted_k = (
+            p.homes[agent]["size"],
+            state[own(agent, TANK_C)],
+            draw_k(p, t, when, agent),
+        )
         drawn_c = after_draw(heater, before_c, wanted_k)
         cold_k = max(wanted_k - max(before_c - p.comfort_c[0], 0.0), 0.0)
         tank_c, duty = warm(heater, drawn_c, 1.0 if before_c < p.guard_c else actions[agent, 0])
@@ -166,13 +170,13 @@ def step(
         row[13], row[14] = state[own(0, TANK_C)], state[own(0, DUTY)]
         row[15], row[16] = tariff_in(state[own(0, HEARD)], hour), state[MESSAGE]
 
-    sends, price = p.inputs[t + 1].sends, prices.by_level[level] * heater.step_kwh
+    sends, price = p.inputs[t + 1]["sends"], prices.by_level[level] * heater.step_kwh
     if sends:
         state[MESSAGE] = _message(p, state, t + 1, level)
     for agent in range(len(p.homes)):
-        rewards[agent] -= price * state[own(agent, DUTY)] * p.homes[agent].size
+        rewards[agent] -= price * state[own(agent, DUTY)] * p.homes[agent]["size"]
         if sends:
-            state[own(agent, DUE)] = arrival(p.link, t + 1, salt, int(p.homes[agent].key))
+            state[own(agent, DUE)] = arrival(p.link, t + 1, salt, int(p.homes[agent]["key"]))
         if state[own(agent, DUE)] <= t + 1:
             state[own(agent, HEARD)] = state[MESSAGE]
     return False
@@ -182,7 +186,7 @@ def step(
 def observe(p: Island, state: np.ndarray, t: int, observed: np.ndarray) -> None:
     for agent in range(len(p.homes)):
         observed[agent, 0] = state[own(agent, TANK_C)]
-        observed[agent, 1] = tariff_in(state[own(agent, HEARD)], p.inputs[t].hour)
+        observed[agent, 1] = tariff_in(state[own(agent, HEARD)], p.inputs[t]["hour"])
 
 
 @supplies(slots.decode, Island)
@@ -193,14 +197,14 @@ def decode(p: Island, state: np.ndarray, t: int, agent: int, choice: int, action
 @supplies(slots.worth, Island)
 def worth(p: Island, state: np.ndarray, t: int, agent: int) -> float:
     above_k = state[own(agent, TANK_C)] - p.comfort_c[0]
-    return p.prices.stored * above_k * p.heater.kwh_per_k * p.homes[agent].size
+    return p.prices.stored * above_k * p.heater.kwh_per_k * p.homes[agent]["size"]
 
 
 @inline
 def _begin(p: Island, state: np.ndarray, t: int) -> None:
     """Every heater starts out having heard the tariff."""
     state[SOC_KWH] = p.battery.min_kwh
-    state[MESSAGE] = _message(p, state, t, dispatch(p, p.battery.min_kwh, p.inputs[t].net_kw)[4])
+    state[MESSAGE] = _message(p, state, t, dispatch(p, p.battery.min_kwh, p.inputs[t]["net_kw"])[4])
     for agent in range(len(p.homes)):
         state[own(agent, HEARD)], state[own(agent, DUE)] = state[MESSAGE], NEVER
 

@@ -27,8 +27,10 @@ def _lines(means: pd.DataFrame, along: str, groups: list[str]) -> Figure:
 
 def savings_study(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:
     keys = [key for key in keys if key != "seed"]
-    if not keys or not set(SAVINGS) <= set(jobs):
+    if not keys:
         return StudyPart()
+    # With no diesel to save, a job has no such KPI.
+    jobs = jobs.assign(**{kpi: float("nan") for kpi in SAVINGS if kpi not in jobs})
     shown = ["diesel_kwh", "heater_kwh", "heater_kwh_thermostat", *SAVINGS, "cold_draw_share"]
     means = jobs.groupby(keys, dropna=False)[shown].mean().reset_index()
     part = StudyPart({"savings": ("Savings on the thermostat", means)})

@@ -12,6 +12,7 @@ from cachetools import LRUCache
 from energyrl_cli.envs.contract import (
     Arrays,
     Feature,
+    PaperReward,
     Result,
     RewardSettings,
     Search,
@@ -22,7 +23,7 @@ from energyrl_cli.envs.contract import (
 from energyrl_cli.envs.ewh import kpis, link, rules, step, supply
 from energyrl_cli.envs.ewh.optimum import bound_rows
 from energyrl_cli.envs.ewh.schedule import planned_setpoints_c
-from energyrl_cli.envs.ewh.settings import IslandSettings, PaperReward
+from energyrl_cli.envs.ewh.settings import IslandSettings
 from energyrl_cli.envs.rollout import run_from, trace_rows
 from energyrl_cli.envs.weights import WeightedReward
 from energyrl_cli.errors import UserError
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 WARM_UP_DAYS = 3
 # Heaters that train in one call. It must not depend on the number of threads, or the results would.
 CREW = 15
+COMFORT_POWER, MAX_COLD_FACTOR = 12, 30
 _forecasts: LRUCache[Any, list[np.ndarray]] = LRUCache(4)
 
 
@@ -47,7 +49,7 @@ class IslandSystem(System):
     series = ("load", "pv", "wind", "draws")
     data_keys = series
     features: ClassVar = {
-        "hour": Feature("local time of day", (0, 24)),
+        "hour": Feature("local time of day", (0, 24), is_cyclic=True),
         "weekend": Feature("1 on Saturday and Sunday", (0, 1)),
         "tariff": Feature(
             "the level last heard: 1 with power to spare, 2 on battery, 3 on diesel", (0.5, 3.5)
@@ -56,7 +58,8 @@ class IslandSystem(System):
     }
     choices = step.CHOICES
     rules = rules.RULES
-    other_agents = ("qlearn", "ga", "sa", "pso", "optimal")
+    other_agents = ("qlearn", "dqn", "ppo", "ga", "sa", "pso", "optimal")
+    controls = ("duty",)
     policy_keys = ("heaters",)
     baseline = "thermostat"
     objective = "diesel_kwh"
@@ -148,11 +151,13 @@ class IslandSystem(System):
         return {part: self._bare_task(part) for part in self._parts}
 
     @cached_property
+    def _thermostat_rows(self) -> np.ndarray:
+        return trace_rows(self._bare_tasks[self.split.train], rules.Bands(self._thermostat))
+
+    @cached_property
     def _other_load_kw(self) -> np.ndarray:
         """The measured load holds water heating already, so the thermostats' mean day is taken out of it."""
-        task = self._bare_tasks[self.split.train]
-        heater_kw = trace_rows(task, rules.Bands(self._thermostat))[:, 0]
-        hour = self._hour[task.part.steps]
+        heater_kw, hour = self._thermostat_rows[:, 0], self._hour[self.split.train.steps]
         by_hour_kw = np.bincount(hour, heater_kw, 24) / np.maximum(np.bincount(hour, minlength=24), 1)
         return self.site.series["load"] - by_hour_kw[self._hour]
 
@@ -198,13 +203,17 @@ class IslandSystem(System):
             task, params=task.params._replace(prices=kpis.prices(self.settings, reward))
         )
 
-    @staticmethod
-    def _crews(task: Task, rows: np.ndarray) -> list[tuple[slice, Any]]:
+    def _crews(self, task: Task, rows: np.ndarray) -> list[tuple[slice, Any]]:
         params, given = (
             task.params,
             np.full((len(task.params.inputs), 2), [step.DIESEL, step.DIESEL * step.ALL_DAY], float),
         )
         given[task.part.steps] = rows[:, [step.ROW_COLUMNS.index(name) for name in ("level", "message")]]
+        if params.prices == kpis.prices(self.settings, None):
+            # The objective holds comfort at the thermostat's, so cold draws get dearer while there are more.
+            excess = kpis.cold_share(rows) / max(kpis.cold_share(self._thermostat_rows), 1e-9)
+            dearer = float(np.clip(min(excess, 10) ** COMFORT_POWER, 1, MAX_COLD_FACTOR))
+            params = params._replace(prices=params.prices._replace(cold=params.prices.cold * dearer))
         members = [slice(first, min(first + CREW, task.agents)) for first in range(0, task.agents, CREW)]
         return [(own, params._replace(homes=params.homes[own], given=given)) for own in members]
 
@@ -217,8 +226,8 @@ class IslandSystem(System):
         task = self.task(self.split.train)
 
         def outcome(bands: np.ndarray) -> tuple[float, float]:
-            sums = dict(zip(step.ROW_COLUMNS, trace_rows(task, rules.Bands(bands)).sum(axis=0), strict=True))
-            return sums["diesel_kw"], sums["cold_draw_kw"] / max(sums["demand_kw"], 1e-12)
+            rows = trace_rows(task, rules.Bands(bands))
+            return rows[:, step.ROW_COLUMNS.index("diesel_kw")].sum(), kpis.cold_share(rows)
 
         return {"bands": rules.fit_bands(name, task.params, self.settings.comfort.slack_share, outcome)}
 

@@ -40,7 +40,8 @@ class SolarSystem(System):
         "nominal": "both pumps run all day",
         "rule": "the one path that scores best over the training days",
     }
-    other_agents = ("qlearn", "optimal")
+    other_agents = ("qlearn", "dqn", "ppo", "optimal")
+    controls = ("solar_pump", "chiller_pump")
     policy_keys = ("decision_hours",)
     baseline = "nominal"
     objective = "score"

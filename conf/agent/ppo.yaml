@@ -1,0 +1,2 @@
+defaults:
+  - /parts/ppo@_here_

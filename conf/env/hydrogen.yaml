@@ -1,0 +1,67 @@
+# @package _global_
+defaults:
+  - /agent: ppo
+  - /reward: cost
+  - /data: pv_tariff
+  - _self_
+
+env:
+  name: hydrogen
+  # From 5 to 60. null takes the finest step of the data.
+  step_minutes: 60
+  # 1: both stores. 2: both, at no cost. 3: only the battery. 4: only hydrogen.
+  case: 1
+  # Of the price.
+  sell_share: 0.95
+  buy_share: 1.0
+  # The local hour at which tomorrow's prices become known.
+  day_ahead_hour: 13
+  # If set, every block starts with at least this charge and any amount of gas, at random.
+  random_start_soc: null
+  # With a count, score that many trials of random days in place of whole weeks.
+  trials:
+    count: 0
+    days: 30
+    seed: 0
+  battery:
+    capacity_kwh: 10.0
+    power_kw: 2.5
+    charge_efficiency: 0.9
+    discharge_efficiency: 0.95
+    min_soc: 0.0
+    max_soc: 1.0
+    self_discharge_per_hour: 0.0
+    # On each kWh delivered, besides the wear below.
+    wear_cost_per_kwh: 0.0
+  wear:
+    # depth is Eq. 4, on discharge. linear is Eq. 5 as printed, with the weights below.
+    model: depth
+    capital_per_kwh: 250.0
+    full_cycles: 6000.0
+    exponent: 1.3
+    linear_weights: [-36.23, 34.80, 2.77, -2.45]
+    # The optimum takes Eq. 4 as linear within each of this many layers of charge.
+    plan_layers: 2
+  electrolyser:
+    power_kw: 2.0
+    # Asked for less than this share of its power, it stays off.
+    min_share: 0.2
+    efficiency: 0.725
+    capital_per_kw: 1500.0
+    life_hours: 60000.0
+    upkeep_per_kw_hour: 0.005
+    start_cost_per_kw: 0.05
+    ramp_cost_per_kw: 0.005
+  fuel_cell:
+    power_kw: 1.5
+    min_share: 0.2
+    efficiency: 0.6
+    capital_per_kw: 2000.0
+    life_hours: 30000.0
+    upkeep_per_kw_hour: 0.01
+    start_cost_per_kw: 0.05
+    ramp_cost_per_kw: 0.005
+  vessel:
+    # Usable gas, by its net calorific value.
+    capacity_kwh: 100.0
+    leak_per_hour: 0.00001

@@ -1,0 +1,18 @@
+defaults:
+  - deep@_here_
+  - _self_
+
+name: ppo
+# By default as suits the system.
+continuous: null
+# Each env runs this long between updates, which pass over the steps `epochs` times.
+rollout_steps: 32
+epochs: 3
+# Per hour: the lambda of the advantage estimates.
+trace_decay: 0.8
+clip: 0.2
+value_weight: 0.5
+entropy_weight: 0.01
+# Of continuous actions, which run from -1 to 1.
+initial_spread: 0.6
+max_gradient: 0.5

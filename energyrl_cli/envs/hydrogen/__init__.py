@@ -1,0 +1,1 @@
+"""A PV plant that trades with a battery and a hydrogen store."""

@@ -1,0 +1,72 @@
+"""The plots of one run of the PV, battery and hydrogen plant."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from energyrl_cli.envs.plotting import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PINK,
+    RED,
+    SKY,
+    Tables,
+    day_panels,
+    drawn,
+    first_date,
+    legends,
+    middle_days,
+    price_line,
+)
+
+
+def dispatch(trace: pd.DataFrame, agent: str) -> Figure:
+    shown = middle_days(trace, 7)
+    figure, (trade, battery, gas, stores) = day_panels(shown, [1.8, 1.5, 1.5, 1.3])
+    days = shown["day"]
+    trade.fill_between(days, shown["pv_kw"], step="post", color=ORANGE, alpha=0.5, lw=0, label="PV")
+    trade.step(days, shown["sold_kw"], where="post", color=BLUE, lw=1, label="sold")
+    trade.set(title=f"Under {agent}, from {first_date(shown)}", ylabel="kW")
+    for axes, title, flows in (
+        (battery, "Battery", ("charge", "discharge")),
+        (gas, "Hydrogen", ("electrolyser", "fuel_cell")),
+    ):
+        for flow, sign, colour in zip(flows, (1, -1), (GREEN, RED), strict=True):
+            axes.fill_between(
+                days,
+                sign * shown[f"{flow}_kw"],
+                step="post",
+                color=colour,
+                lw=0,
+                label=flow.replace("_", " "),
+            )
+        axes.set(title=title, ylabel="kW")
+    price_line(battery, shown)
+    stores.plot(days, shown["soc_kwh"], color=SKY, label="battery")
+    stores.plot(days, shown["hydrogen_kwh"], color=PINK, label="hydrogen")
+    stores.set(title="Stored energy", ylabel="kWh", ylim=0)
+    legends(trade, battery, gas, stores)
+    return figure
+
+
+def monthly(table: pd.DataFrame, agent: str) -> Figure:
+    figure = Figure(figsize=(10, 3.2))
+    axes, place = figure.add_axes((0.08, 0.13, 0.85, 0.76)), np.arange(len(table))
+    gain = {
+        name: (table[f"profit_{name}"] - table["profit_idle"]) / table["hours"] * 24
+        for name in ("agent", "rule", "optimal")
+    }
+    axes.bar(place, gain["agent"], color=BLUE, alpha=0.45, label=agent)
+    for name, colour in (("rule", PINK), ("optimal", "black")):
+        if name != agent:
+            axes.plot(place, gain[name], ".-", color=colour, lw=1, label=name)
+    ticks = place[:: -(-len(place) // 12)]
+    axes.set_xticks(ticks, table["month"][ticks])
+    axes.set(title="Gain on idle, a day")
+    legends(axes)
+    return figure
+
+
+def figures(table: Tables, agent: str) -> dict[str, Figure]:
+    return drawn({"dispatch": (dispatch, "trace"), "monthly": (monthly, "monthly")}, table, agent)

@@ -1,0 +1,46 @@
+"""The PV, battery and hydrogen plant's config sections."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from energyrl_cli.envs.contract import EnvSettings
+from energyrl_cli.physics.battery import BatterySettings
+from energyrl_cli.physics.hydrogen import StackSettings
+from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Section, Share
+from energyrl_cli.series.settings import Hour
+
+
+class WearSettings(Section):
+    model: Literal["depth", "linear"]
+    capital_per_kwh: NonNegative
+    full_cycles: Positive
+    exponent: Annotated[float, Field(ge=1, le=4)]
+    linear_weights: Annotated[list[float], Field(min_length=4, max_length=4)]
+    plan_layers: Annotated[int, Field(ge=1, le=20)]
+
+
+class Vessel(Section):
+    capacity_kwh: NonNegative
+    leak_per_hour: Annotated[float, Field(ge=0, lt=1)]
+
+
+class Trials(Section):
+    count: Annotated[int, Field(ge=0)]
+    days: Count
+    seed: Annotated[int, Field(ge=0)]
+
+
+class PlantSettings(EnvSettings):
+    step_minutes: Annotated[int, Field(ge=5, le=60)] | None
+    case: Literal[1, 2, 3, 4]
+    sell_share: Efficiency
+    buy_share: Annotated[float, Field(gt=0)]
+    day_ahead_hour: Hour
+    random_start_soc: Share | None
+    trials: Trials
+    battery: BatterySettings
+    wear: WearSettings
+    electrolyser: StackSettings
+    fuel_cell: StackSettings
+    vessel: Vessel

@@ -1,0 +1,159 @@
+"""The plant's compiled step."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from energyrl_cli.envs import slots
+from energyrl_cli.jit import inline, supplies
+from energyrl_cli.physics.battery import Battery, exchange
+from energyrl_cli.physics.hydrogen import Stack, run_stack
+
+# Columns of the inputs, and entries of the state.
+PV_KW, PRICE, INPUTS = range(3)
+SOC_KWH, GAS_KWH, ELECTROLYSER_KW, FUEL_CELL_KW, SOLD_KW, STATE = range(6)
+
+_BATTERY = {"idle": (0.0, "battery idle"), "charge": (1.0, "charge"), "discharge": (-1.0, "discharge")}
+_GAS = {
+    "": (0.0, ""),
+    "_make": (1.0, ", and run the electrolyser"),
+    "_use": (-1.0, ", and run the fuel cell"),
+}
+CHOICES = {one + other: _BATTERY[one][1] + _GAS[other][1] for other, one in itertools.product(_GAS, _BATTERY)}
+CHOICE_SHARES = np.array(
+    [(one[0], other[0]) for other, one in itertools.product(_GAS.values(), _BATTERY.values())]
+)
+OBSERVED = ("soc", "hydrogen_kwh", "stack_kw")
+ROW_COLUMNS = (
+    *("charge_kw", "discharge_kw", "soc_kwh", "electrolyser_kw", "fuel_cell_kw", "hydrogen_kwh"),
+    *("sold_kw", "swing_kw", "income", "battery_cost", "hydrogen_cost", "profit", "stored_change_kwh"),
+)
+
+
+class Wear(NamedTuple):
+    depth_cost: float  # of a discharge from full to empty
+    exponent: float
+    cost_per_kwh: float
+    # Eq. 5: a step's cost is these times its last and its first state of charge, plus the third.
+    linear: tuple[float, float, float]
+    soc_per_kwh: float
+
+
+class Weights(NamedTuple):
+    income: float = 1.0
+    costs: float = 1.0
+    idle_income: float = 1.0  # taken off, so that the reward holds only what the agent can change
+    bought_per_kw: float = 0.0
+    swing_per_kw: float = 0.0
+
+
+class Plant(NamedTuple):
+    inputs: np.ndarray  # with one row beyond the data
+    battery: Battery
+    wear: Wear
+    electrolyser: Stack
+    fuel_cell: Stack
+    vessel_kwh: float
+    kept_gas_share: float
+    sell_share: float
+    buy_share: float
+    step_hours: float
+    weights: Weights
+    least_start_soc: float  # below 0 if scored blocks start empty
+
+
+@inline
+def wear_cost(p: Plant, before_kwh: float, after_kwh: float, discharge_kw: float) -> float:
+    """Eq. 4 while discharging, and Eq. 5. Only one of them has a price."""
+    wear = p.wear
+    before, after = before_kwh * wear.soc_per_kwh, after_kwh * wear.soc_per_kwh
+    cost = wear.linear[0] * after + wear.linear[1] * before + wear.linear[2]
+    if discharge_kw > 0:
+        deeper = max(1 - after, 0.0) ** wear.exponent - max(1 - before, 0.0) ** wear.exponent
+        cost += wear.depth_cost * deeper + wear.cost_per_kwh * discharge_kw * p.step_hours
+    return cost
+
+
+@inline
+def trade(p: Plant, price: float, sold_kw: float) -> float:
+    return price * sold_kw * (p.sell_share if sold_kw > 0 else p.buy_share) * p.step_hours
+
+
+@supplies(slots.step, Plant)
+def step(
+    p: Plant, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray | None
+) -> bool:
+    pv_kw, price, weights = p.inputs[t, PV_KW], p.inputs[t, PRICE], p.weights
+    charge_kw, discharge_kw, soc_kwh = exchange(p.battery, state[SOC_KWH], actions[0, 0])
+    battery_cost = wear_cost(p, state[SOC_KWH], soc_kwh, discharge_kw)
+    # One signed action runs both stacks, so they are never on together.
+    gas_kwh = state[GAS_KWH] * p.kept_gas_share
+    made_kw, made_cost = run_stack(
+        p.electrolyser, actions[0, 1], p.vessel_kwh - gas_kwh, state[ELECTROLYSER_KW]
+    )
+    used_kw, used_cost = run_stack(p.fuel_cell, -actions[0, 1], gas_kwh, state[FUEL_CELL_KW])
+    gas_kwh += made_kw * p.electrolyser.gas_kwh_per_kw - used_kw * p.fuel_cell.gas_kwh_per_kw
+    gas_kwh = min(max(gas_kwh, 0.0), p.vessel_kwh)
+
+    sold_kw = pv_kw + used_kw + discharge_kw - charge_kw - made_kw
+    income, costs, swing_kw = (
+        trade(p, price, sold_kw),
+        battery_cost + made_cost + used_cost,
+        abs(sold_kw - state[SOLD_KW]),
+    )
+    rewards[0] = (
+        weights.income * income - weights.idle_income * trade(p, price, pv_kw) - weights.costs * costs
+    )
+    rewards[0] -= weights.bought_per_kw * max(-sold_kw, 0.0) + weights.swing_per_kw * swing_kw
+    if row is not None:
+        row[0], row[1], row[2], row[3], row[4], row[5] = (
+            charge_kw,
+            discharge_kw,
+            soc_kwh,
+            made_kw,
+            used_kw,
+            gas_kwh,
+        )
+        row[6], row[7], row[8], row[9], row[10] = (
+            sold_kw,
+            swing_kw,
+            income,
+            battery_cost,
+            made_cost + used_cost,
+        )
+        row[11], row[12] = income - costs, soc_kwh + gas_kwh - state[SOC_KWH] - state[GAS_KWH]
+    state[SOC_KWH], state[GAS_KWH], state[SOLD_KW] = soc_kwh, gas_kwh, sold_kw
+    state[ELECTROLYSER_KW], state[FUEL_CELL_KW] = made_kw, used_kw
+    return False
+
+
+@supplies(slots.observe, Plant)
+def observe(p: Plant, state: np.ndarray, t: int, observed: np.ndarray) -> None:
+    observed[0, 0], observed[0, 1] = state[SOC_KWH] * p.wear.soc_per_kwh, state[GAS_KWH]
+    observed[0, 2] = state[ELECTROLYSER_KW] - state[FUEL_CELL_KW]
+
+
+@supplies(slots.decode, Plant)
+def decode(p: Plant, state: np.ndarray, t: int, agent: int, choice: int, actions: np.ndarray) -> None:
+    share = CHOICE_SHARES[choice, 1]
+    actions[0, 0] = CHOICE_SHARES[choice, 0] * p.battery.power_kw
+    actions[0, 1] = share * (p.electrolyser.power_kw if share > 0 else p.fuel_cell.power_kw)
+
+
+@supplies(slots.worth, Plant)
+def worth(p: Plant, state: np.ndarray, t: int, agent: int) -> float:
+    held_kwh = state[SOC_KWH] - p.battery.min_kwh + state[GAS_KWH] * p.step_hours / p.fuel_cell.gas_kwh_per_kw
+    return p.weights.income * p.inputs[t, PRICE] * held_kwh
+
+
+@supplies(slots.scatter, Plant)
+def scatter(p: Plant, state: np.ndarray, t: int, rng: np.random.Generator) -> None:
+    battery, share, gas_share = p.battery, rng.random(), rng.random()
+    if p.least_start_soc >= 0:
+        share += p.least_start_soc * (1 - share)
+    else:
+        gas_share = max(2 * gas_share - 1, 0.0) ** 4  # the vessel is mostly near empty
+    state[SOC_KWH] = battery.min_kwh + share * (battery.max_kwh - battery.min_kwh)
+    state[GAS_KWH], state[SOLD_KW] = gas_share * p.vessel_kwh, p.inputs[t, PV_KW]
+    state[ELECTROLYSER_KW] = state[FUEL_CELL_KW] = 0.0

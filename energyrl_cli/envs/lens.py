@@ -1,0 +1,98 @@
+"""How named features become a network's inputs, and its outputs become actions."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from energyrl_cli.envs import slots
+from energyrl_cli.envs.contract import Arrays, System, Task
+from energyrl_cli.jit import inline
+
+INPUT_LIMIT = 10.0  # standard deviations, so that a price spike cannot swamp a network
+
+
+class Lens(NamedTuple):
+    recorded: np.ndarray  # the inputs that the data alone decides, a row a step
+    sources: np.ndarray  # for each of the others: its place among the observed features,
+    targets: np.ndarray  # its place among the inputs,
+    mean: np.ndarray  # and its normaliser
+    gain: np.ndarray
+    observed: np.ndarray  # working space
+    choices: np.ndarray  # the system's choice for each output. Empty if the actions are continuous
+    ranges: np.ndarray  # for each control: its value at an output of -1, 0 and 1
+
+
+def plain_view(system: System, task: Task, names: Sequence[str], actions: Sequence[str]) -> Arrays:
+    """A policy's description of its inputs and outputs, with a normaliser that changes nothing yet."""
+    features = [system.features[name] for name in names]
+    periods = np.array(
+        [one.bounds[1] if one.is_cyclic and one.bounds else 0.0 for one in features], dtype=float
+    )
+    size, (low, high) = len(names) + np.count_nonzero(periods), task.action_bounds[0].T
+    return {
+        "state": np.array(names),
+        "periods": periods,
+        "mean": np.zeros(size),
+        "scale": np.ones(size),
+        "actions": np.array(actions, dtype=str),
+        # Where a control can go both ways, an output of 0 means rest.
+        "ranges": np.column_stack([low, np.where(low < 0, 0.0, (low + high) / 2), high]),
+    }
+
+
+def expanded(view: Arrays, features: np.ndarray) -> np.ndarray:
+    """A cyclic feature becomes its sine, and its cosine is put after all the features."""
+    is_cyclic = view["periods"] > 0
+    turns = features[..., is_cyclic] * (2 * np.pi / view["periods"][is_cyclic])
+    inputs = np.concatenate([features, np.cos(turns)], axis=-1)
+    inputs[..., np.flatnonzero(is_cyclic)] = np.sin(turns)
+    return inputs
+
+
+def normalised(view: Arrays, features: np.ndarray) -> np.ndarray:
+    return ((expanded(view, features) - view["mean"]) / view["scale"]).clip(-INPUT_LIMIT, INPUT_LIMIT)
+
+
+def controls(view: Arrays, outputs: np.ndarray) -> np.ndarray:
+    low, rest, high = view["ranges"].T
+    return rest + outputs.clip(0, 1) * (high - rest) + outputs.clip(-1, 0) * (rest - low)
+
+
+def make_lens(view: Arrays, system: System, task: Task) -> Lens:
+    names = list(map(str, view["state"]))
+    features = np.zeros((len(task.local_hour) + 1, len(names)))
+    for k, name in enumerate(names):
+        if name not in task.observed:
+            features[:-1, k] = task.recorded(name)
+    features[-1] = features[-2]
+    targets = np.array([k for k, name in enumerate(names) if name in task.observed], dtype=np.int64)
+    return Lens(
+        recorded=normalised(view, features).astype(np.float32),
+        sources=np.array([task.observed.index(names[k]) for k in targets], dtype=np.int64),
+        targets=targets,
+        mean=view["mean"][targets],
+        gain=1 / view["scale"][targets],
+        observed=task.observation_array(),
+        choices=np.array([list(system.choices).index(name) for name in view["actions"]], dtype=np.uint64),
+        ranges=view["ranges"],
+    )
+
+
+@inline
+def look(lens: Lens, params: Any, state: np.ndarray, t: int, inputs: np.ndarray) -> None:
+    """Fill in a row of inputs for each agent."""
+    slots.observe(params, state, t, lens.observed)
+    for agent in range(len(inputs)):
+        for k in range(inputs.shape[1]):
+            inputs[agent, k] = lens.recorded[t, k]
+        for k in range(len(lens.sources)):
+            value = (lens.observed[agent, lens.sources[k]] - lens.mean[k]) * lens.gain[k]
+            inputs[agent, lens.targets[k]] = min(max(value, -INPUT_LIMIT), INPUT_LIMIT)
+
+
+@inline
+def set_controls(lens: Lens, outputs: np.ndarray, action: np.ndarray) -> None:
+    for k in range(len(action)):
+        output, rest = min(max(outputs[k], -1.0), 1.0), lens.ranges[k, 1]
+        action[k] = rest + output * (lens.ranges[k, 2] - rest if output > 0 else rest - lens.ranges[k, 0])
