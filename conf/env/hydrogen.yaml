@@ -41,7 +41,7 @@ env:
     exponent: 1.3
     linear_weights: [-36.23, 34.80, 2.77, -2.45]
     # The optimum takes Eq. 4 as linear within each of this many layers of charge.
-    plan_layers: 2
+    plan_layers: 4
   electrolyser:
     power_kw: 2.0
     # Asked for less than this share of its power, it stays off.

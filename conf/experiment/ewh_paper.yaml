@@ -22,8 +22,8 @@ agent:
   episodes: 730
   episode_hours: 24
   episode_start_hour: 0
-  # The paper gives no discount. This is 0.9 a step.
-  discount: 0.53
+  # The paper gives no discount. This is 0.99 a step.
+  discount: 0.94
   trace_decay: 0.0
   centering: 0.0
   shaping: 0.0
