@@ -18,6 +18,7 @@ COMMANDS = {
     "evaluate": "run a saved policy again, on the same data or on other data",
     "compare": "run every agent that fits over several seeds, side by side",
     "report": "write the page for a run or a sweep",
+    "explain": "say why a saved policy acts as it does",
     "data": "show how a file is read, draw it, and write it clean",
     "sync": "rebuild the MLflow store from run folders",
     "list": "show the systems, agents, rewards, sites and recipes",

@@ -1,7 +1,7 @@
 """The error that users cause and can fix."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 
 class UserError(Exception):
@@ -13,3 +13,11 @@ def suggest(word: str, known: Iterable[str]) -> str:
     names = list(known)
     close = difflib.get_close_matches(word, names, n=1, cutoff=0.7)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(names)}."
+
+
+def check_names(key: str, names: Sequence[str], known: Collection[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise UserError(f"{key}: this system has no '{name}'. {suggest(name, known)}")
+        if names.count(name) > 1:
+            raise UserError(f"{key} lists '{name}' twice.")

@@ -21,3 +21,8 @@ def cache_dir(name: str) -> Path:
         folder = Path(tempfile.mkdtemp(prefix="energyrl-"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder.absolute()
+
+
+def absolute(path: str) -> str:
+    """A path that holds in any working directory."""
+    return str(Path(path).expanduser().absolute())

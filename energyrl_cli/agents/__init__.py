@@ -2,6 +2,7 @@
 
 from energyrl_cli.agents.base import Agent
 from energyrl_cli.agents.deep.agents import Dqn, Ppo
+from energyrl_cli.agents.deep.prototypes import KMeans, LearnedPrototype, Prototype
 from energyrl_cli.agents.fixed import Optimal, Rule
 from energyrl_cli.agents.planners import Annealing, Genetic, Swarm
 from energyrl_cli.agents.qlearn import QLearn
@@ -11,6 +12,9 @@ AGENTS: dict[str, type[Agent]] = {
     "qlearn": QLearn,
     "dqn": Dqn,
     "ppo": Ppo,
+    "prototype": Prototype,
+    "prototype_learned": LearnedPrototype,
+    "kmeans": KMeans,
     "ga": Genetic,
     "sa": Annealing,
     "pso": Swarm,

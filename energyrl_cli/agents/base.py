@@ -1,7 +1,7 @@
 """What every agent offers to the pipeline."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar
 
@@ -9,7 +9,6 @@ import pandas as pd
 from pydantic import BeforeValidator, Field
 
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System
-from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.schema import Section
 
 # People write a million as 1e6.
@@ -18,14 +17,6 @@ Whole = Annotated[
     Field(ge=1),
     BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value),
 ]
-
-
-def check_names(key: str, names: Sequence[str], known: Collection[str]) -> None:
-    for name in names:
-        if name not in known:
-            raise UserError(f"agent.{key}: this system has no '{name}'. {suggest(name, known)}")
-        if names.count(name) > 1:
-            raise UserError(f"agent.{key} lists '{name}' twice.")
 
 
 class AgentSettings(Section):

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole, check_names
+from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole
 from energyrl_cli.agents.qlearn_fleet import greedy_run, run_round
 from energyrl_cli.agents.qlearn_kernel import KEPT, Deployed, Memory, Rates, run_episodes
 from energyrl_cli.agents.table import Table, bin_edges, fill_unseen, make_table, readable
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
 from energyrl_cli.envs.rollout import total_reward
-from energyrl_cli.errors import UserError
+from energyrl_cli.errors import UserError, check_names
 from energyrl_cli.jit import Stopwatch
 from energyrl_cli.schema import Efficiency, NonNegative, Positive, Share
 
@@ -74,9 +74,9 @@ class QLearn(Agent):
 
     def check(self, system: System, reward: RewardSettings) -> None:
         settings = self.settings
-        check_names("state", settings.state or [], system.features)
-        check_names("bins", list(settings.bins), system.features)
-        check_names("actions", settings.actions or [], system.choices)
+        check_names("agent.state", settings.state or [], system.features)
+        check_names("agent.bins", list(settings.bins), system.features)
+        check_names("agent.actions", settings.actions or [], system.choices)
         task = system.task(system.split.train)
         counts = [
             bins if isinstance(bins, int) else len(bins) + 1 for bins in self._bins(system, reward).values()

@@ -136,7 +136,7 @@ def fill_unseen(policy: Arrays) -> None:
         is_open &= count == 0
 
 
-def _labels(edges: np.ndarray) -> list[str]:
+def bin_labels(edges: np.ndarray) -> list[str]:
     if not len(edges):
         return ["any"]
     shown = [f"{edge:.4g}" for edge in edges]
@@ -147,7 +147,7 @@ def readable(policy: Arrays) -> pd.DataFrame:
     """A row a state. Each bin holds its lower edge and not its upper one. A large fleet is cut short."""
     shown = slice(max(MAX_READABLE_ROWS // policy["q"].shape[1], 1))
     q, actions = policy["q"][shown], policy["actions"]
-    labels: dict[str, Any] = {name: _labels(edges) for name, edges in state_edges(policy).items()}
+    labels: dict[str, Any] = {name: bin_labels(edges) for name, edges in state_edges(policy).items()}
     if len(q) > 1:
         labels = {"agent": range(len(q))} | labels
     table = pd.MultiIndex.from_product(list(labels.values()), names=list(labels)).to_frame(index=False)

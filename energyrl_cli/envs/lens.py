@@ -54,6 +54,15 @@ def normalised(view: Arrays, features: np.ndarray) -> np.ndarray:
     return ((expanded(view, features) - view["mean"]) / view["scale"]).clip(-INPUT_LIMIT, INPUT_LIMIT)
 
 
+def features_of(view: Arrays, inputs: np.ndarray) -> np.ndarray:
+    """The reverse of `normalised`."""
+    plain, periods = inputs * view["scale"] + view["mean"], view["periods"]
+    features, is_cyclic = plain[..., : len(periods)].copy(), periods > 0
+    turns = np.arctan2(features[..., is_cyclic], plain[..., len(periods) :]) / (2 * np.pi)
+    features[..., is_cyclic] = turns.round(6) % 1 * periods[is_cyclic]
+    return features
+
+
 def controls(view: Arrays, outputs: np.ndarray) -> np.ndarray:
     low, rest, high = view["ranges"].T
     return rest + outputs.clip(0, 1) * (high - rest) + outputs.clip(-1, 0) * (rest - low)

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from energyrl_cli.errors import suggest
+from energyrl_cli.paths import absolute
 from energyrl_cli.schema import Efficiency, NonNegative, Positive, Section, Share
 
 SAMPLE = "sample:"  # as a file name's start, it asks for a built-in sample
@@ -182,7 +183,7 @@ class DataSettings(Section):
     def with_absolute_paths(self) -> "DataSettings":
         changes: dict[str, Any] = {}
         for key, file in self.files().items():
-            change = {"file": str(Path(file).expanduser().absolute())}
+            change = {"file": absolute(file)}
             changes |= {key: getattr(self, key).model_copy(update=change)} if key else change
         return self.model_copy(update=changes)
 

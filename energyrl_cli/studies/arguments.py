@@ -1,5 +1,7 @@
 """From the words that a user types to overrides that Hydra accepts."""
 
+import contextlib
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,7 +18,7 @@ S = TypeVar("S", bound=Section)
 
 # Hydra's grammar refuses spaces, brackets and accents, which these values often hold.
 TEXT_KEY = re.compile(
-    r"(.*\.)?(file|column|unit|where|timezone|start|time_column|encoding|sheet|uri)|name|tracking\.experiment"
+    r"(.*\.)?(file|column|unit|where|timezone|start|time_column|encoding|sheet|uri|teacher)|name|tracking\.experiment"
 )
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 FLAGS_WITH_VALUE = {
@@ -117,6 +119,13 @@ class Arguments:
         value = self.peek(key)
         self.overrides = [override for override in self.overrides if key_of(override) != key]
         return value
+
+    def take_number(self, key: str) -> float:
+        text = self.take(key)
+        with contextlib.suppress(ValueError):
+            if math.isfinite(number := float(str(text))):
+                return number
+        raise UserError(f"{key}={text}: it should be a number.")
 
     def for_hydra(self) -> list[str]:
         keys = set(map(key_of, self.overrides))

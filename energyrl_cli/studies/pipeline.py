@@ -15,7 +15,7 @@ from omegaconf import DictConfig
 from energyrl_cli.agents.base import Agent, Fit, Training
 from energyrl_cli.envs.contract import Arrays
 from energyrl_cli.errors import UserError
-from energyrl_cli.runs.folder import RECORD, RunFolder
+from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
 from energyrl_cli.runs.lifecycle import running
 from energyrl_cli.runs.tracking import tracker_for
 from energyrl_cli.studies.arguments import key_of, unquoted
@@ -54,6 +54,7 @@ class Run:
     ) -> "Run":
         problem = load_problem(settings.env, settings.data)
         settings.make_agent().check(problem.system, settings.reward)
+        _teacher(settings)
         other = settings.eval_data and load_problem(settings.env, settings.eval_data)
         return cls(settings, problem, other or problem, overrides, parent)
 
@@ -64,6 +65,20 @@ class Watcher:
 
     progress: Callable[[float], None] = field(default=lambda done: None)
     warn: Callable[[str], None] = field(default=lambda text: None)
+
+
+def _teacher(settings: RunSettings) -> RunFolder | None:
+    if not (path := getattr(settings.agent, "teacher", None)):
+        return None
+    folder = RunFolder.open(path)
+    if folder.status != FINISHED or not folder.has("policy.npz"):
+        raise UserError(f"agent.teacher: {path} is not one finished run.")
+    names = (folder.config["env"]["name"], folder.config["agent"]["name"])
+    if names != (settings.env.name, "ppo") or len(folder.arrays("policy")["actions"]):
+        raise UserError(
+            f"agent.teacher must be a run of agent=ppo on env={settings.env.name}, with continuous actions."
+        )
+    return folder
 
 
 def telling_words(overrides: Sequence[str], only: Sequence[str] | None = None) -> list[str]:
@@ -181,7 +196,9 @@ def _fit(run: Run, agent: Agent, folder: RunFolder, watcher: Watcher) -> Fit:
             saved_at = time.monotonic()
 
     checkpoint = folder.arrays("checkpoint") if folder.has("checkpoint.npz") else None
-    return run.trained_on.fit(agent, Training(settings.reward, settings.seed, progress, checkpoint))
+    teacher = _teacher(settings)
+    taught = teacher.arrays("policy") if teacher else None
+    return run.trained_on.fit(agent, Training(settings.reward, settings.seed, progress, checkpoint, taught))
 
 
 def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) -> None:
@@ -189,12 +206,16 @@ def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) 
     trained, source = _training_record(run.trained_on), run.trained_on
     if folder.has("checkpoint.npz") and folder.record["training_data"]["hashes"] != trained["hashes"]:
         (folder.path / "checkpoint.npz").unlink()
+    label = _scored_label(run.scored_on, trained)
+    teacher = _teacher(settings) if isinstance(source, Problem) else None
+    if teacher and "in-sample" in _scored_label(run.scored_on, _training_record(teacher)):
+        label = label.removesuffix(", in-sample") + ", in-sample"
     with _recording(
         *(settings, run.overrides, run.parent, folder, watcher),
         kind="evaluate" if isinstance(source, RunFolder) else "train",
         site_label=system.site.label,
         policy_from=source.record["id"] if isinstance(source, RunFolder) else None,
-        scored_on=_scored_label(run.scored_on, trained),
+        scored_on=label,
         data_hashes=system.site.hashes,
         data_sources=system.site.sources,
         training_data=trained,

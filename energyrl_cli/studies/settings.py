@@ -69,7 +69,7 @@ class RunSettings:
     def portable_paths(cls, config: dict[str, Any]) -> dict[str, Any]:
         """The config as given, but with file paths that hold in any working directory."""
         checked = cls.parse(config).as_config()
-        return config | {key: checked[key] for key in ("data", "eval_data")}
+        return config | {key: checked[key] for key in ("agent", "data", "eval_data")}
 
     def files(self) -> list[str]:
         return [file for data in (self.data, self.eval_data) if data for file in data.files().values()]

@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole, check_names
+from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole
 from energyrl_cli.agents.deep.network import Network, make_network
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System
-from energyrl_cli.errors import UserError
+from energyrl_cli.errors import UserError, check_names
 from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Share
 
 Names = Annotated[list[str], Field(min_length=1)] | None
@@ -65,8 +65,8 @@ class Deep(Agent):
 
     def check(self, system: System, reward: RewardSettings) -> None:
         settings = self.settings
-        check_names("state", settings.state or [], system.features)
-        check_names("actions", settings.actions or [], system.choices)
+        check_names("agent.state", settings.state or [], system.features)
+        check_names("agent.actions", settings.actions or [], system.choices)
         if getattr(settings, "continuous", None) and settings.actions:
             raise UserError("agent.actions lists discrete actions. Leave it out, or agent.continuous=true.")
         if not len(

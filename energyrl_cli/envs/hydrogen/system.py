@@ -205,7 +205,9 @@ class HydrogenSystem(System):
         return {"score": gain_kwh / max(own["pv_kwh"], 1.0)}
 
     def default_state(self, reward: RewardSettings) -> list[str]:
-        return ["cheaper_ahead", "dearer_ahead", "rise_ahead", "price", "soc"]
+        return ["cheaper_ahead", "dearer_ahead", "rise_ahead", "price", "soc"] + [
+            "hydrogen_kwh"
+        ] * self._has_gas
 
     def default_choices(self) -> list[str]:
         usable = (step.CHOICE_SHARES == 0) | [self._has_battery, self._has_gas]

@@ -1,0 +1,5 @@
+defaults:
+  - /parts/distilled@_here_
+  - _self_
+
+name: prototype

@@ -1,0 +1,16 @@
+# @package _global_
+# A sweep: the prototype policy and its two baselines in the four cases (Table III).
+defaults:
+  - /parts/paper_plant@env
+  - /parts/paper_ppo@agent.ppo
+  - override /env: hydrogen
+  - override /agent: prototype
+  - override /reward: paper
+  - _self_
+
+hydra:
+  mode: MULTIRUN
+  sweeper:
+    params:
+      env.case: 1,2,3,4
+      agent.name: prototype,prototype_learned,kmeans

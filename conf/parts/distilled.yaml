@@ -1,0 +1,84 @@
+defaults:
+  - ppo@ppo
+  - _self_
+
+# The folder of a ppo run. Without one, a teacher is trained with the settings under `ppo`.
+teacher: null
+# States that the teacher meets, and steps of gradient descent on them.
+samples: 150000
+updates: 8000
+batch: 512
+learning_rate: 0.01
+# Of each prototype's network: its hidden layer, and the space in which distances are taken.
+units: 32
+size: 4
+# Each pushes one control up or down. A state has a value for every feature that the teacher sees.
+prototypes:
+  # A cheap, sunny morning with an empty battery, and prices about to rise.
+  charge:
+    control: battery_kw
+    sign: 1
+    state:
+      price: 0.076
+      pv: 2.0
+      soc: 0.0
+      hydrogen_kwh: 0.0
+      stack_kw: 0.0
+      hour: 10.0
+      cheaper_ahead: 0.0
+      dearer_ahead: 1.5
+      rise_ahead: 0.22
+      fall_ahead: 0.0
+      change_2h: 0.1
+      change_6h: 0.18
+  # A dear, dark evening with a full battery, and prices about to fall.
+  discharge:
+    control: battery_kw
+    sign: -1
+    state:
+      price: 0.3
+      pv: 0.0
+      soc: 1.0
+      hydrogen_kwh: 0.0
+      stack_kw: 0.0
+      hour: 19.0
+      cheaper_ahead: 10.0
+      dearer_ahead: 0.0
+      rise_ahead: 0.0
+      fall_ahead: 0.22
+      change_2h: -0.16
+      change_6h: -0.2
+  # The same morning with the battery full and the vessel empty.
+  electrolyse:
+    control: hydrogen_kw
+    sign: 1
+    state:
+      price: 0.076
+      pv: 2.0
+      soc: 1.0
+      hydrogen_kwh: 0.0
+      stack_kw: 0.0
+      hour: 10.0
+      cheaper_ahead: 0.0
+      dearer_ahead: 1.5
+      rise_ahead: 0.22
+      fall_ahead: 0.0
+      change_2h: 0.1
+      change_6h: 0.18
+  # The same evening with the battery empty and the vessel full.
+  fuel_cell:
+    control: hydrogen_kw
+    sign: -1
+    state:
+      price: 0.3
+      pv: 0.0
+      soc: 0.0
+      hydrogen_kwh: 100.0
+      stack_kw: 0.0
+      hour: 19.0
+      cheaper_ahead: 10.0
+      dearer_ahead: 0.0
+      rise_ahead: 0.0
+      fall_ahead: 0.22
+      change_2h: -0.16
+      change_6h: -0.2

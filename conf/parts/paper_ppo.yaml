@@ -1,0 +1,14 @@
+# The PPO of Xiong et al. (2024).
+state: [price, pv, soc, hydrogen_kwh]
+episode_hours: 24
+episode_start_hour: 0
+discount: 0.99
+trace_decay: 0.95
+shaping: 0.0
+learning_rate: 0.0001
+entropy_weight: 0.01
+# The paper gives none of these.
+steps: 1000000
+envs: 64
+batch: 256
+epochs: 4

@@ -1,0 +1,194 @@
+"""Policies that act by likeness to a few states (Xiong et al. 2024), distilled from a PPO teacher.
+
+The teacher's frozen encoder feeds a small network for each prototype. Its output's distance from the
+prototype's gives a similarity, and each control is a weighted sum of the similarities.
+"""
+
+import math
+from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from cachetools import LRUCache
+from pydantic import field_validator
+
+from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole
+from energyrl_cli.agents.deep.agents import Ppo, PpoSettings
+from energyrl_cli.agents.deep.network import Network, encode, encoded, layer, make_network, outputs_for
+from energyrl_cli.envs import slots
+from energyrl_cli.envs.contract import Arrays, RewardSettings, System
+from energyrl_cli.envs.lens import controls, look, normalised, set_controls
+from energyrl_cli.envs.rollout import seen_and_done, trace_rows
+from energyrl_cli.errors import UserError, suggest
+from energyrl_cli.jit import supplies
+from energyrl_cli.paths import absolute
+from energyrl_cli.schema import Count, Positive, Section
+
+EPSILON = 1e-5
+TEACHING_SHARE = 0.7  # of the progress bar
+_teachers: LRUCache[Any, Fit] = LRUCache(4)
+
+
+class Situation(Section):
+    control: str
+    sign: Literal[-1, 1]
+    state: dict[str, float]
+
+
+class DistilledSettings(AgentSettings):
+    teacher: str | None
+    ppo: PpoSettings
+    prototypes: dict[str, Situation]
+    samples: Whole
+    updates: Whole
+    batch: Count
+    learning_rate: Positive
+    units: Count
+    size: Count
+
+    _anywhere = field_validator("teacher")(lambda path: path and absolute(path))
+
+
+def similarities(policy: Arrays, features: np.ndarray) -> np.ndarray:
+    hidden = encoded(policy, normalised(policy, features))
+    inner = np.maximum(np.einsum("...i,kij->...kj", hidden, policy["inner_weight"]) + policy["inner_bias"], 0)
+    squared = ((np.einsum("...ki,kij->...kj", inner, policy["outer_weight"]) - policy["centres"]) ** 2).sum(
+        -1
+    )
+    return np.log((squared + 1) / (squared + EPSILON))
+
+
+class Likeness(NamedTuple):
+    teacher: Network
+    inner_weight: np.ndarray
+    inner_bias: np.ndarray
+    outer_weight: np.ndarray
+    offsets: np.ndarray  # minus the centres
+    votes: np.ndarray  # shaped (prototypes, controls)
+    inner: np.ndarray  # working space
+    outer: np.ndarray
+
+
+@supplies(slots.act, Likeness)
+def _act(own: Likeness, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+    teacher, outputs = own.teacher, own.teacher.layers[2]
+    look(teacher.lens, params, state, t, teacher.inputs)
+    encode(teacher, 0)
+    for control in range(len(outputs)):
+        outputs[control] = 0.0
+    for k in range(len(own.votes)):
+        layer(teacher.layers[1], own.inner_weight[k], own.inner_bias[k], own.inner, 0.0)
+        layer(own.inner, own.outer_weight[k], own.offsets[k], own.outer, -np.inf)
+        squared = 0.0
+        for value in own.outer:
+            squared += value * value
+        for control in range(len(outputs)):
+            outputs[control] += own.votes[k, control] * math.log((squared + 1) / (squared + EPSILON))
+    set_controls(teacher.lens, outputs, actions[0])
+
+
+class Prototype(Agent):
+    summary = "acts by likeness to four situations that a person defined, distilled from ppo"
+    Settings = DistilledSettings
+    seeded = True
+    method: ClassVar[str] = "defined"
+
+    settings: DistilledSettings
+
+    def check(self, system: System, reward: RewardSettings) -> None:
+        teacher = self.settings.ppo
+        if not self.settings.prototypes:
+            raise UserError("agent.prototypes needs at least one.")
+        for name, situation in self.settings.prototypes.items():
+            for key, known in [
+                (situation.control, system.controls),
+                *((one, system.features) for one in situation.state),
+            ]:
+                if key not in known:
+                    raise UserError(
+                        f"agent.prototypes.{name}: this system has no '{key}'. {suggest(key, known)}"
+                    )
+        if self.settings.teacher is None:
+            if teacher.actions or teacher.continuous is False:
+                raise UserError(
+                    "The teacher needs continuous actions. Leave agent.ppo.continuous and .actions."
+                )
+            Ppo(teacher).check(system, reward)
+            self._states(teacher.state or system.default_inputs(reward))
+
+    def _states(self, features: list[str]) -> np.ndarray:
+        for name, situation in self.settings.prototypes.items():
+            if missing := [feature for feature in features if feature not in situation.state]:
+                raise UserError(f"agent.prototypes.{name}.state needs a value for {', '.join(missing)}.")
+        return np.array([[one.state[name] for name in features] for one in self.settings.prototypes.values()])
+
+    def _teacher(self, system: System, training: Training) -> Fit:
+        if training.teacher is not None:
+            return Fit(training.teacher)
+        key = (system, self.settings.ppo.model_dump_json(), training.reward.model_dump_json(), training.seed)
+        if key not in _teachers:
+
+            def progress(done: float, checkpoint: Arrays) -> None:
+                training.progress(TEACHING_SHARE * done, checkpoint)
+
+            own = Training(training.reward, training.seed, progress, training.checkpoint)
+            _teachers[key] = Ppo(self.settings.ppo).fit(system, own)
+        return _teachers[key]
+
+    def fit(self, system: System, training: Training) -> Fit:
+        from energyrl_cli.agents.deep.distilling import distil
+
+        teacher, situations = self._teacher(system, training), self.settings.prototypes
+        votes = np.array(
+            [[one.sign * (one.control == name) for name in system.controls] for one in situations.values()],
+            dtype=float,
+        )
+        states = self._states(list(teacher.policy["state"]))
+
+        def progress(done: float) -> None:
+            training.progress(TEACHING_SHARE + (1 - TEACHING_SHARE) * done, {})
+
+        arrays, seconds = distil(
+            self.method, self.settings, system, training, teacher.policy, states, votes, progress
+        )
+        names = (
+            [f"cluster_{k + 1}" for k in range(len(votes))] if self.method == "clusters" else list(situations)
+        )
+        return Fit(
+            teacher.policy | arrays | {"prototypes": np.array(names)},
+            teacher.steps,
+            teacher.seconds + seconds,
+            teacher.curve,
+        )
+
+    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Likeness:
+        arrays = [policy[name] for name in ("inner_weight", "inner_bias", "outer_weight")]
+        inner, bias, outer, offsets, votes = (
+            one.astype(float, order="C") for one in (*arrays, -policy["centres"], policy["votes"])
+        )
+        teacher = make_network(policy, system, system.task(system.split.score))
+        return Likeness(
+            teacher, inner, bias, outer, offsets, votes, np.zeros(bias.shape[1]), np.zeros(offsets.shape[1])
+        )
+
+    def own_kpis(self, system: System, policy: Arrays, reward: RewardSettings) -> dict[str, float]:
+        task, student = system.task(system.split.score), self.controller(system, policy, reward)
+        own, taught, idle = (
+            system.measure(system.trace(trace_rows(task, controller)))[system.objective]
+            for controller in (student, student.teacher, system.rule_controller(system.baseline, {}, task))
+        )
+        features, actions = seen_and_done(task, student, list(policy["state"]))
+        kpis = {
+            f"teacher_{system.objective}": taught,
+            "action_mse": float(((controls(policy, outputs_for(policy, features)) - actions) ** 2).mean()),
+        }
+        return kpis | ({"teacher_gain_share": (own - idle) / (taught - idle)} if taught > idle + 1e-6 else {})
+
+
+class LearnedPrototype(Prototype):
+    summary = "a baseline for prototype: one network for all, and prototypes that are learned"
+    method = "learned"
+
+
+class KMeans(Prototype):
+    summary = "a baseline for prototype: prototypes from clustering, and learned weights"
+    method = "clusters"

@@ -1,0 +1,132 @@
+"""Why a saved policy acts as it does in one state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from energyrl_cli.agents.deep.network import outputs_for
+from energyrl_cli.agents.deep.prototypes import similarities
+from energyrl_cli.agents.table import EDGE_SLACK, state_edges
+from energyrl_cli.envs.contract import Arrays, System
+from energyrl_cli.envs.lens import controls
+from energyrl_cli.envs.rollout import seen_and_done
+from energyrl_cli.errors import UserError, suggest
+from energyrl_cli.runs.folder import RunFolder
+from energyrl_cli.studies.arguments import Arguments
+from energyrl_cli.studies.saved import prepare_evaluation
+
+
+@dataclass(frozen=True)
+class Explanation:
+    where: str
+    state: dict[str, float]
+    sentences: list[str]
+    table: pd.DataFrame  # a row for each prototype, action or feature, and a panel of bars for each column
+    policy: Arrays
+
+
+def _by_prototypes(policy: Arrays, system: System, state: np.ndarray) -> tuple[list[str], pd.DataFrame]:
+    alike, names = similarities(policy, state), list(map(str, policy["prototypes"]))
+    table, sentences = pd.DataFrame({"prototype": names, "similarity": alike}), []
+    for control, votes, (low, _, high) in zip(
+        system.controls, policy["votes"].T, policy["ranges"], strict=True
+    ):
+        if low == high:
+            continue
+        table[control] = parts = votes * alike * (high if votes @ alike > 0 else -low) + 0.0
+        terms = " ".join(f"{part:+.3f} from {name}" for name, part in zip(names, parts, strict=True) if part)
+        limited = np.clip(parts.sum(), low, high)
+        limit = f", which is limited to {limited:g}" * bool(limited != parts.sum())
+        sentences.append(f"It asks for {control} = {parts.sum():.3f}{limit}: {terms}.")
+    nearest = int(alike.argmax())
+    return [
+        f"This state is most like {names[nearest]}, with a similarity of {alike[nearest]:.3f}.",
+        *sentences,
+    ], table
+
+
+def _by_table(
+    policy: Arrays, system: System, state: np.ndarray, member: int
+) -> tuple[list[str], pd.DataFrame]:
+    edges = list(state_edges(policy).values())
+    bins = [
+        np.searchsorted(one - EDGE_SLACK, value, side="right")
+        for one, value in zip(edges, state, strict=True)
+    ]
+    row = np.ravel_multi_index(bins, [len(one) + 1 for one in edges])
+    values, visits = policy["q"][member, row], policy["visits"][member, row]
+    best, seen = str(policy["actions"][values.argmax()]), int(visits.sum())
+    sentences = [
+        f"Its best action here is {best}: {system.choices[best]}.",
+        f"Training met this state {seen:,} times."
+        if seen
+        else "Training never met this state, so that is a guess.",
+        f"It met {(policy['visits'][member].sum(axis=1) > 0).mean():.0%} of the table's states.",
+    ]
+    return sentences, pd.DataFrame(
+        {"action": policy["actions"], "value_less_best": values - values.max(), "visits": visits}
+    )
+
+
+def _by_network(
+    policy: Arrays, system: System, state: np.ndarray, usual: np.ndarray, member: int
+) -> tuple[list[str], pd.DataFrame]:
+    """How much of the output goes if one feature is put at its usual value."""
+    outputs = outputs_for(policy, np.vstack([state, np.where(np.eye(len(state)), usual, state)]), member)
+    if len(policy["actions"]):
+        best = int(outputs[0].argmax())
+        name = str(policy["actions"][best])
+        said, shown = (
+            f"Its best action here is {name}: {system.choices[name]}.",
+            {f"lead of {name}": outputs[:, best] - outputs.mean(axis=1)},
+        )
+    else:
+        shown = dict(zip(system.controls, controls(policy, outputs).T, strict=True))
+        said = (
+            "It asks for " + " and ".join(f"{name} = {values[0]:.3f}" for name, values in shown.items()) + "."
+        )
+    table = pd.DataFrame(
+        {"feature": policy["state"]} | {name: values[0] - values[1:] for name, values in shown.items()}
+    )
+    return [
+        said,
+        "A network gives no reasons. Each figure is what would go if that feature had its usual value.",
+    ], table
+
+
+def explain(folder: RunFolder, step: int | None, typed: dict[str, float], member: int) -> Explanation:
+    """Features that are not typed are those of the step, or without one their medians."""
+    run, _ = prepare_evaluation(folder, Arguments([]))
+    system, agent, policy = run.scored_on.system, run.settings.make_agent(), folder.arrays("policy")
+    if "state" not in policy:
+        name = run.settings.agent.name
+        raise UserError(
+            f"agent={name} learns no policy to explain. What it does: "
+            f"{system.rules.get(name) or agent.summary}."
+        )
+    names, task = list(map(str, policy["state"])), system.task(system.split.score, run.settings.reward)
+    for name in typed:
+        if name not in names:
+            raise UserError(f"This policy does not see state.{name}. {suggest(name, names)}")
+    for key, value, count in (("member", member, task.agents), ("step", step or 0, len(task.part.steps))):
+        if value >= count:
+            raise UserError(f"{key}={value}: it counts from 0 to {count - 1}.")
+    features, actions = seen_and_done(task, agent.controller(system, policy, run.settings.reward), names)
+    usual = np.median(features[:, member], axis=0)
+    if step is None and not typed:
+        size = np.abs(actions[:, member]).sum(axis=1)
+        busy = np.flatnonzero(size >= 0.9 * size.max())
+        step = int(busy[len(busy) // 2])
+    state = (
+        dict(zip(names, (usual if step is None else features[step, member]).tolist(), strict=True)) | typed
+    )
+    values = np.array(list(state.values()))
+    if "prototypes" in policy:
+        sentences, table = _by_prototypes(policy, system, values)
+    elif "q" in policy:
+        sentences, table = _by_table(policy, system, values, member)
+    else:
+        sentences, table = _by_network(policy, system, values, usual, member)
+    where = "A typed state" if step is None else f"Step {step}" + ", with typed changes" * bool(typed)
+    return Explanation(where, state, sentences, table, policy)
