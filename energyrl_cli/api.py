@@ -7,13 +7,14 @@ from typing import Any
 import gymnasium
 
 from energyrl_cli.envs.gym import Env, Envs, Stage
+from energyrl_cli.envs.zoo import Parallel
 from energyrl_cli.errors import UserError
-from energyrl_cli.studies.arguments import Arguments
+from energyrl_cli.studies.arguments import Arguments, key_of
 from energyrl_cli.studies.config import Composer, plain
 from energyrl_cli.studies.problem import load_problem
 from energyrl_cli.studies.settings import RunSettings
 
-__all__ = ["UserError"]
+__all__ = ["UserError", "parallel_env"]
 
 GYMNASIUM_IDS = {
     "energyrl/Dairy-v0": ["env=dairy"],
@@ -26,6 +27,12 @@ GYMNASIUM_IDS = {
 def _stage(words: Sequence[str], overrides: Sequence[str] = (), **options: Any) -> Stage:
     settings = RunSettings.parse(plain(Composer().compose(Arguments.parse([*words, *overrides]).for_hydra())))
     return Stage(load_problem(settings.env, settings.data).system, settings.reward, **options)
+
+
+def parallel_env(overrides: Sequence[str] = (), **options: Any) -> Parallel:
+    """A PettingZoo parallel env, by default of the microgrid. It takes the options of the Gymnasium envs."""
+    is_named = any(key_of(word) in ("env", "experiment") for word in overrides)
+    return Parallel(_stage([] if is_named else ["env=microgrid"], overrides, **options))
 
 
 def _env(words: Sequence[str], **options: Any) -> Env:

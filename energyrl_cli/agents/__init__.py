@@ -1,7 +1,7 @@
 """The agents. A learner knows the env contract and no particular env."""
 
 from energyrl_cli.agents.base import Agent
-from energyrl_cli.agents.deep.agents import Dqn, Ppo
+from energyrl_cli.agents.deep.agents import Dqn, Mappo, Ppo
 from energyrl_cli.agents.deep.prototypes import KMeans, LearnedPrototype, Prototype
 from energyrl_cli.agents.fixed import Optimal, Rule
 from energyrl_cli.agents.planners import Annealing, Genetic, Swarm
@@ -12,6 +12,7 @@ AGENTS: dict[str, type[Agent]] = {
     "qlearn": QLearn,
     "dqn": Dqn,
     "ppo": Ppo,
+    "mappo": Mappo,
     "prototype": Prototype,
     "prototype_learned": LearnedPrototype,
     "kmeans": KMeans,

@@ -1,7 +1,7 @@
 """The Python half of the env contract. Agents and studies know a system only through this."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -136,6 +136,8 @@ class System(ABC):
     terms: ClassVar[Mapping[str, Term]]  # by weight
     headline: ClassVar[tuple[str, ...]]  # the KPIs of the table that ends a run
 
+    agent_names: Sequence[str] = ()  # if the agents are not all alike
+
     def __init__(self, settings: Any, data: DataSettings, site: Site, split: Split) -> None:
         self.settings, self.data, self.site, self.split = settings, data, site, split
 
@@ -147,9 +149,9 @@ class System(ABC):
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
         """Without a reward, the task's reward is the objective's."""
 
-    @abstractmethod
     def default_state(self, reward: RewardSettings) -> list[str]:
         """The features that suit a tabular agent on this site."""
+        return list(self.features)
 
     def default_inputs(self, reward: RewardSettings) -> list[str]:
         """The features that suit a network on this site."""
@@ -203,9 +205,9 @@ class System(ABC):
     def measure(self, trace: pd.DataFrame, reward: RewardSettings | None = None) -> dict[str, float]:
         """The KPIs, from the trace alone."""
 
-    @abstractmethod
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
         """Further tables for the run folder."""
+        return {}
 
     @staticmethod
     @abstractmethod

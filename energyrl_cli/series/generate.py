@@ -173,6 +173,26 @@ def trading_years() -> dict[str, pd.DataFrame]:
     }
 
 
+def workshop_year() -> pd.DataFrame:
+    """Machines that switch on and off through the working day, and PV under passing clouds."""
+    time = pd.date_range(f"{YEAR}-01-01", periods=4 * 8760, freq="15min", tz="Europe/Zurich")
+    rng, hour = np.random.default_rng(6), (time.hour + time.minute / 60).to_numpy()
+    working = (time.day_of_week < 5) * np.interp(
+        hour, [6, 7.5, 11.5, 12.25, 13, 16.5, 18.5], [0, 1, 1, 0.6, 1, 1, 0]
+    )
+    machines = sum(size * (weather_noise(rng, len(time), 6) > 0) for size in (0.9, 0.6, 0.5, 0.3))
+    load = (1 + 0.3 * winter_share(time)) * np.exp(0.07 * weather_noise(rng, len(time), 3)) + working * (
+        2 + machines
+    )
+    hourly = pv_kw((47.4, 8.1), 1150 * PV_KW, time[::4], rng)
+    pv = np.interp(np.arange(len(time)), 4 * np.arange(8760) + 1.5, hourly)
+    broken = stats.norm.cdf(2 * weather_noise(rng, len(time), 48))
+    pv *= np.exp(0.3 * broken * weather_noise(rng, len(time), 2).clip(-3, 0.7))
+    return stamped(
+        {"load_kw": load * 4 * 130_000 / load.sum(), "pv_kw": pv * 4 * 200_000 / pv.sum()}, time, 1
+    )
+
+
 def sample_files() -> dict[str, str]:
     def text(table: pd.DataFrame) -> str:
         return str(table.to_csv(lineterminator="\n"))
@@ -181,6 +201,7 @@ def sample_files() -> dict[str, str]:
     return {name: text(sample_year(farm)) for name, farm in FARMS.items()} | {
         "santiago": place + text(santiago_year()),
         **{name: text(table) for name, table in trading_years().items()},
+        "workshop": text(workshop_year()),
         "ushant": text(island_year(YEAR)),
         "ushant_past": text(pd.concat([island_year(YEAR - 2), island_year(YEAR - 1)])),
     }

@@ -52,3 +52,12 @@ def split_site(site: Site, name: str) -> Split:
     if not (train.any() and score.any()):
         raise UserError(f"Gaps leave data.split={name} nothing to train or score on. Try data.split=none.")
     return Split(name, Part(spans_of(train), train), Part(spans_of(score), visible), note)
+
+
+def one_day(site: Site, number: int) -> Split:
+    """Train and score on that local day of the data, counted from 1."""
+    chosen = site.complete & (site.local_day == site.local_day[0] + number - 1)
+    if chosen.sum() < 2:
+        raise UserError(f"env.day={number}: the data has no such day. It counts from 1.")
+    part = Part(spans_of(chosen), site.complete)
+    return Split("none", part, part, f"Only day {number} of the data is trained on and scored.")

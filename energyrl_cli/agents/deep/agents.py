@@ -102,3 +102,13 @@ class Dqn(Deep):
         from energyrl_cli.agents.deep.dqn import DqnLearner
 
         return DqnLearner(self.settings, system, training).run()
+
+
+class Mappo(Deep):
+    summary = "multi-agent PPO: actors that see only their own inputs, and a central critic"
+    Settings = MappoSettings
+
+    def fit(self, system: System, training: Training) -> Fit:
+        from energyrl_cli.agents.deep.mappo import MappoLearner
+
+        return MappoLearner(self.settings, system, training).run()

@@ -26,10 +26,9 @@ from energyrl_cli.envs.ewh.schedule import planned_setpoints_c
 from energyrl_cli.envs.ewh.settings import IslandSettings
 from energyrl_cli.envs.rollout import run_from, trace_rows
 from energyrl_cli.envs.weights import WeightedReward
-from energyrl_cli.errors import UserError
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
-from energyrl_cli.series.split import Part, Split, spans_of
+from energyrl_cli.series.split import Part, Split, one_day
 from energyrl_cli.threads import in_threads
 
 if TYPE_CHECKING:
@@ -72,14 +71,7 @@ class IslandSystem(System):
     settings: IslandSettings
 
     def __init__(self, settings: IslandSettings, data: DataSettings, site: Site, split: Split) -> None:
-        if settings.day is not None:
-            chosen = site.complete & (site.local_day == site.local_day[0] + settings.day - 1)
-            if chosen.sum() < 2:
-                raise UserError(f"env.day={settings.day}: the data has no such day. It counts from 1.")
-            part = Part(spans_of(chosen), site.complete)
-            split = Split(
-                "none", part, part, f"Only day {settings.day} of the data is trained on and scored."
-            )
+        split = split if settings.day is None else one_day(site, settings.day)
         super().__init__(settings, data, site, split)
         self._generation_kw, self._notes = supply.generation_kw(settings, site, split.score.visible)
         self._supply_kw = np.sum(list(self._generation_kw.values()), axis=0)

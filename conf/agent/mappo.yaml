@@ -1,0 +1,19 @@
+defaults:
+  - /parts/ppo@_here_
+  - _self_
+
+name: mappo
+# Whether agents of one kind share a network.
+share_weights: true
+# central, or independent for critics that see only their own agent's inputs.
+critic: central
+steps: 1500000
+envs: 128
+rollout_steps: 16
+epochs: 2
+batch: 512
+episode_hours: 6
+units: 32
+discount: 0.06
+trace_decay: 0.06
+learning_rate: 0.01

@@ -1,0 +1,1 @@
+"""A microgrid whose every component is an agent."""

@@ -1,0 +1,76 @@
+"""The microgrid's config sections."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from energyrl_cli.envs.contract import EnvSettings
+from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Section
+
+Number = Annotated[int, Field(ge=0, le=1000)]
+Steps = Annotated[list[Efficiency], Field(min_length=5, max_length=5)]
+
+
+class Agents(Section):
+    pv: Number
+    consumer: Annotated[int, Field(ge=1, le=1000)]
+    battery: Number
+    generator: Number
+    free_consumer: Number
+
+
+class Ramps(Section):
+    pv: Positive
+    consumer: Positive
+    generator: Positive
+    free_consumer: Positive
+
+
+class GridBattery(Section):
+    capacity_kwh: NonNegative | None
+    power_kw: NonNegative | None
+    capacity_unit_hours: NonNegative
+    power_units: NonNegative
+    charge_efficiency: Efficiency
+    discharge_efficiency: Efficiency
+    min_soc: Annotated[float, Field(ge=0, lt=1)]
+
+
+class Peaks(Section):
+    pv: Positive | None
+    load: Positive | None
+
+
+class Scheme(Section):
+    corridor: NonNegative
+    profile: NonNegative
+    balance: NonNegative
+    remainder: NonNegative
+    misuse: NonNegative
+    distance: NonNegative
+    charging: NonNegative
+
+
+class GridSettings(EnvSettings):
+    step_minutes: Annotated[int, Field(ge=5, le=60)]
+    day: Count | None
+    agents: Agents
+    split_profiles: bool
+    peaks: Peaks
+    unit_kw: Positive | None
+    tolerance: Positive
+    ramps: Ramps
+    steps: Steps
+    battery_steps: Steps
+    overshoot: bool
+    generator_kw: NonNegative | None
+    free_consumer_kw: NonNegative | None
+    unserved_weight: Annotated[float, Field(ge=1)]
+    battery: GridBattery
+    scheme: Scheme
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if any(steps != sorted(set(steps)) for steps in (self.steps, self.battery_steps)):
+            raise ValueError("steps and battery_steps must rise")
+        return self
