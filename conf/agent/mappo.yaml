@@ -14,6 +14,7 @@ epochs: 2
 batch: 512
 episode_hours: 6
 units: 32
-discount: 0.06
+discount: 0.01
 trace_decay: 0.06
 learning_rate: 0.01
+entropy_weight: 0.3

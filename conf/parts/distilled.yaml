@@ -1,5 +1,6 @@
 defaults:
   - ppo@ppo
+  - hydrogen_ppo@ppo
   - _self_
 
 # The folder of a ppo run. Without one, a teacher is trained with the settings under `ppo`.

@@ -6,6 +6,7 @@ discount: 0.99
 trace_decay: 0.95
 shaping: 0.0
 learning_rate: 0.0001
+value_weight: 0.5
 entropy_weight: 0.01
 # The paper gives none of these.
 steps: 1000000

@@ -15,6 +15,8 @@ from energyrl_cli.agents.deep.learner import MASKED, Learner, Perceptron
 from energyrl_cli.envs.contract import Arrays, System
 from energyrl_cli.jit import kernel
 
+MEAN_LIMIT = 1.5
+
 
 def advantages(
     rewards: np.ndarray,
@@ -154,15 +156,20 @@ class PpoLearner(Learner):
         if self.is_continuous:
             entropy = self.model.log_spread.sum()
             log_chance = ((chosen - outputs) * (-self.model.log_spread).exp()).square().sum(-1) / -2 - entropy
+            # A mean far beyond the limits would never try anything else again.
+            overreach = (outputs.abs() - MEAN_LIMIT).relu().square().mean()
         else:
             # With the actions on the first axis, torch's softmax runs along whole vectors.
             log_chances = (outputs + barred).movedim(-1, 0).contiguous().log_softmax(0)
             log_chance = log_chances.gather(0, chosen.long().movedim(-1, 0))[0]
             entropy = -(log_chances.exp() * log_chances).sum(0).mean()
+            overreach = 0.0
         ratio = (log_chance - old_log_chance).exp()
         gain = torch.minimum(ratio * advantage, ratio.clamp(1 - settings.clip, 1 + settings.clip) * advantage)
         value_error = nn.functional.mse_loss(values, returns)
-        return settings.value_weight * value_error - gain.mean() - settings.entropy_weight * entropy
+        return (
+            settings.value_weight * value_error - gain.mean() - settings.entropy_weight * entropy + overreach
+        )
 
     def learn(self, optimiser: torch.optim.Optimizer, done: float) -> None:
         settings, (values, advantage) = self.settings, self.collect()

@@ -10,8 +10,8 @@ from energyrl_cli.jit import inline, supplies
 from energyrl_cli.physics.battery import Battery, exchange
 from energyrl_cli.physics.hydrogen import Stack, run_stack
 
-# Columns of the inputs, and entries of the state.
-PV_KW, PRICE, INPUTS = range(3)
+# Columns of the inputs, and entries of the state. GAS_PRICE is roughly what a kWh of gas will earn.
+PV_KW, PRICE, GAS_PRICE, INPUTS = range(4)
 SOC_KWH, GAS_KWH, ELECTROLYSER_KW, FUEL_CELL_KW, SOLD_KW, STATE = range(6)
 
 _BATTERY = {"idle": (0.0, "battery idle"), "charge": (1.0, "charge"), "discharge": (-1.0, "discharge")}
@@ -143,8 +143,9 @@ def decode(p: Plant, state: np.ndarray, t: int, agent: int, choice: int, actions
 
 @supplies(slots.worth, Plant)
 def worth(p: Plant, state: np.ndarray, t: int, agent: int) -> float:
-    held_kwh = state[SOC_KWH] - p.battery.min_kwh + state[GAS_KWH] * p.step_hours / p.fuel_cell.gas_kwh_per_kw
-    return p.weights.income * p.inputs[t, PRICE] * held_kwh
+    # Gas is worth making only for a peak, and a learner that is not told so gives the electrolyser up.
+    gas = p.inputs[t, GAS_PRICE] * state[GAS_KWH]
+    return p.weights.income * (p.inputs[t, PRICE] * (state[SOC_KWH] - p.battery.min_kwh) + gas)
 
 
 @supplies(slots.scatter, Plant)

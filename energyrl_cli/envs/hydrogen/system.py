@@ -154,6 +154,14 @@ class HydrogenSystem(System):
             weights=step.Weights(),
             least_start_soc=-1.0 if settings.random_start_soc is None else settings.random_start_soc,
         )
+        best_price = inputs[:-1, step.PRICE] + self._recorded(part, "rise_ahead")
+        running = sum(
+            one.running_cost / max(one.power_kw * one.gas_kwh_per_kw, TINY)
+            for one in (p.electrolyser, p.fuel_cell)
+        )
+        inputs[:-1, step.GAS_PRICE] = (
+            best_price * p.sell_share * settings.fuel_cell.efficiency - running
+        ).clip(0)
         states, rng = np.zeros((len(part.spans), step.STATE)), np.random.default_rng(settings.trials.seed)
         states[:, step.SOC_KWH], states[:, step.SOLD_KW] = (
             battery.min_kwh,
