@@ -1,4 +1,4 @@
-"""energyrl: the command line and the run folder are the public interface; these modules are not."""
+"""energyrl: the command line, the run folder and the module `api` are public. The other modules are not."""
 
 __version__ = "0.1.0"
 

@@ -1,20 +1,51 @@
 """The public Python API: the names in `__all__`, and the Gymnasium ids that importing it registers."""
 
+import os
+import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import gymnasium
+import pandas as pd
+from hydra.types import RunMode
+from omegaconf import DictConfig
 
+from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
+from energyrl_cli.envs import slots
+from energyrl_cli.envs.contract import EnvSettings, Feature, RewardSettings, System, Task
 from energyrl_cli.envs.gym import Env, Envs, Stage
 from energyrl_cli.envs.zoo import Parallel
 from energyrl_cli.errors import UserError
+from energyrl_cli.jit import supplies
+from energyrl_cli.runs.folder import RunFolder
 from energyrl_cli.studies.arguments import Arguments, key_of
-from energyrl_cli.studies.config import Composer, plain
+from energyrl_cli.studies.config import plain
+from energyrl_cli.studies.pipeline import Run, Watcher, execute, run_folder
 from energyrl_cli.studies.problem import load_problem
+from energyrl_cli.studies.saved import composer_for, prepare_evaluation
 from energyrl_cli.studies.settings import RunSettings
 
-__all__ = ["UserError", "parallel_env"]
+__all__ = [
+    "Agent",
+    "AgentSettings",
+    "EnvSettings",
+    "Feature",
+    "Fit",
+    "Result",
+    "RewardSettings",
+    "System",
+    "Task",
+    "Training",
+    "UserError",
+    "evaluate",
+    "parallel_env",
+    "slots",
+    "supplies",
+    "train",
+]
 
 GYMNASIUM_IDS = {
     "energyrl/Dairy-v0": ["env=dairy"],
@@ -24,8 +55,49 @@ GYMNASIUM_IDS = {
 }
 
 
+@dataclass(frozen=True)
+class Result:
+    """A finished run."""
+
+    path: Path
+    kpis: dict[str, float]
+
+    def table(self, name: str = "trace") -> pd.DataFrame:
+        """One of the run folder's CSV files, such as trace, baselines or curve."""
+        if (found := RunFolder(self.path).table(name)) is None:
+            raise UserError(f"{self.path} has no {name}.csv.")
+        return found
+
+
+def _composed(arguments: Arguments) -> DictConfig:
+    config = composer_for(arguments).compose(arguments.for_hydra())
+    if arguments.multirun or config.hydra.mode == RunMode.MULTIRUN:
+        raise UserError("This makes one run. For a sweep, use a loop or `energyrl train -m`.")
+    return config
+
+
+def _executed(run: Run, config: DictConfig) -> Result:
+    folder = run_folder(config)
+    run.settings.tracking.store()
+    execute(run, folder, Watcher(warn=warnings.warn))
+    return Result(folder.path, folder.kpis)
+
+
+def train(*overrides: str) -> Result:
+    """Does what `energyrl train` does with the same words, and prints nothing."""
+    arguments = Arguments.parse(overrides)
+    config = _composed(arguments)
+    return _executed(Run.prepare(RunSettings.parse(plain(config)), arguments.overrides), config)
+
+
+def evaluate(run: Result | str | os.PathLike[str], *overrides: str) -> Result:
+    """Does what `energyrl evaluate run=DIR` does."""
+    folder = RunFolder.open(run.path if isinstance(run, Result) else Path(run))
+    return _executed(*prepare_evaluation(folder, Arguments.parse(overrides)))
+
+
 def _stage(words: Sequence[str], overrides: Sequence[str] = (), **options: Any) -> Stage:
-    settings = RunSettings.parse(plain(Composer().compose(Arguments.parse([*words, *overrides]).for_hydra())))
+    settings = RunSettings.parse(plain(_composed(Arguments.parse([*words, *overrides]))))
     return Stage(load_problem(settings.env, settings.data).system, settings.reward, **options)
 
 

@@ -19,6 +19,9 @@ COMMANDS = {
     "compare": "run every agent that fits over several seeds, side by side",
     "report": "write the page for a run or a sweep",
     "explain": "say why a saved policy acts as it does",
+    "size": "compare sizes of equipment by saving, payback and net present value",
+    "export": "write a policy as a file that works without energyrl",
+    "reproduce": "run a paper's experiments, and set ours beside the published figures",
     "data": "show how a file is read, draw it, and write it clean",
     "sync": "rebuild the MLflow store from run folders",
     "list": "show the systems, agents, rewards, sites and recipes",
@@ -57,7 +60,7 @@ def _dispatch(words: Sequence[str]) -> int:
     if len(words) > 1 and words[0] == "help":
         words = [words[1], "--help"]
     if not words or words[0] in ("-h", "--help", "help"):
-        print(USAGE + "\n".join(f"  {name:10}{does}" for name, does in COMMANDS.items()))
+        print(USAGE + "\n".join(f"  {name:11}{does}" for name, does in COMMANDS.items()))
         return 0
     if words[0] == "--version":
         print(f"energyrl {__version__}")

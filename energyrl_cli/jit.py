@@ -41,7 +41,7 @@ def source_hash() -> str:
 
 
 @functools.cache
-def _compile_lock() -> FileLock:
+def _cache_folder() -> Path:
     folder = cache_dir("kernels") / source_hash()
     folder.mkdir(exist_ok=True)
     os.utime(folder)
@@ -49,7 +49,7 @@ def _compile_lock() -> FileLock:
         with contextlib.suppress(OSError):
             if time.time() - other.stat().st_mtime > UNUSED_CACHE_SECONDS:
                 shutil.rmtree(other)
-    return FileLock(folder / "compile.lock")
+    return folder
 
 
 def inline(function: F) -> F:
@@ -62,10 +62,17 @@ def routine(function: F) -> F:
     return cast(F, numba.njit(**OPTIONS)(function))
 
 
+def _is_foreign(types: Any) -> bool:
+    """Whether a signature has a user's own env or controller, whose sources the hash does not cover."""
+    if hasattr(types, "instance_class") and not types.instance_class.__module__.startswith(f"{__package__}."):
+        return True
+    return isinstance(types, tuple | numba.types.BaseTuple) and any(map(_is_foreign, types))
+
+
 def kernel(function: F) -> F:
     """A loop that Python calls. It is compiled once and kept on disk."""
-    lock = _compile_lock()
-    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(Path(lock.lock_file).parent)
+    lock = FileLock(_cache_folder() / f"{function.__module__}.{function.__name__}.lock")
+    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
     finally:
@@ -77,6 +84,7 @@ def kernel(function: F) -> F:
     # Two processes that save different signatures at once can pick the same cache file.
     def compile_alone(signature: Any) -> Any:
         with global_compiler_lock, lock:
+            dispatcher._cache.disable() if _is_foreign(signature) else dispatcher._cache.enable()
             return compile_signature(signature)
 
     dispatcher.compile = compile_alone

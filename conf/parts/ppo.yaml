@@ -13,6 +13,7 @@ trace_decay: 0.8
 clip: 0.2
 value_weight: 0.5
 entropy_weight: 0.01
-# Of continuous actions, which run from -1 to 1.
+# Of continuous actions, which run from -1 to 1. It is learned, under a cap that falls from one to the other.
 initial_spread: 0.6
+final_spread: 0.1
 max_gradient: 0.5

@@ -4,8 +4,10 @@ from energyrl_cli.agents.base import Agent
 from energyrl_cli.agents.deep.agents import Dqn, Mappo, Ppo
 from energyrl_cli.agents.deep.prototypes import KMeans, LearnedPrototype, Prototype
 from energyrl_cli.agents.fixed import Optimal, Rule
+from energyrl_cli.agents.mpc import Mpc
 from energyrl_cli.agents.planners import Annealing, Genetic, Swarm
 from energyrl_cli.agents.qlearn import QLearn
+from energyrl_cli.plugins import is_dotted, own_class
 
 # Any other name is one of the system's own rules.
 AGENTS: dict[str, type[Agent]] = {
@@ -16,6 +18,7 @@ AGENTS: dict[str, type[Agent]] = {
     "prototype": Prototype,
     "prototype_learned": LearnedPrototype,
     "kmeans": KMeans,
+    "mpc": Mpc,
     "ga": Genetic,
     "sa": Annealing,
     "pso": Swarm,
@@ -24,4 +27,4 @@ AGENTS: dict[str, type[Agent]] = {
 
 
 def agent_class(name: str) -> type[Agent]:
-    return AGENTS.get(name, Rule)
+    return own_class("agent.name", name, Agent) if is_dotted(name) else AGENTS.get(name, Rule)

@@ -1,10 +1,12 @@
 """What every agent offers to the pipeline."""
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar
 
+import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
@@ -69,3 +71,26 @@ class Agent(ABC):
     def own_kpis(self, system: System, policy: Arrays, reward: RewardSettings) -> dict[str, float]:
         """Figures on the scored part that only this kind of agent has."""
         return {}
+
+
+class Planning(Agent):
+    """An agent whose work is done on the scored data.
+
+    Its policy is only its seed, and it plans anew on other data.
+    """
+
+    _planned: tuple[System, Any] | None = None
+
+    @abstractmethod
+    def plan(self, system: System, training: Training) -> tuple[Fit, Any]:
+        """Also returns the controller."""
+
+    def fit(self, system: System, training: Training) -> Fit:
+        fit, controller = self.plan(system, training)
+        self._planned = system, controller
+        return dataclasses.replace(fit, policy={"seed": np.array(training.seed)})
+
+    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Any:
+        if self._planned is not None and self._planned[0] is system:
+            return self._planned[1]
+        return self.plan(system, Training(reward, int(policy["seed"])))[1]

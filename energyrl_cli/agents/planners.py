@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
-from energyrl_cli.envs.contract import Arrays, RewardSettings, System
+from energyrl_cli.agents.base import AgentSettings, Fit, Planning, Training
+from energyrl_cli.envs.contract import System
 from energyrl_cli.jit import Stopwatch
 from energyrl_cli.schema import Count
 
@@ -27,20 +27,17 @@ class _Spent(Exception):
     """The day's evaluations are used up."""
 
 
-class Planner(Agent):
-    """A plan is for the scored days alone, so the policy is only the seed, and other data is planned anew."""
-
+class Planner(Planning):
     Settings = PlannerSettings
     seeded = True
 
     settings: PlannerSettings
-    _planned: tuple[System, Any] | None = None
 
     def minimise(self, cost: Cost, starts: np.ndarray, seed: int) -> None:
         """Try plans between 0 and 1, from the rows of `starts`, until `cost` raises."""
         raise NotImplementedError
 
-    def _plan(self, system: System, training: Training) -> Fit:
+    def plan(self, system: System, training: Training) -> tuple[Fit, Any]:
         rng, budget = np.random.default_rng(training.seed), self.settings.evaluations
         histories: list[np.ndarray] = []
 
@@ -67,21 +64,12 @@ class Planner(Agent):
 
         watch = Stopwatch()
         with watch.running():
-            self._planned = system, system.planned_controller(training.reward, self.settings.heaters, search)
+            controller = system.planned_controller(training.reward, self.settings.heaters, search)
         at = np.unique(np.linspace(1, budget, CURVE_POINTS).astype(int))
         curve = pd.DataFrame(
             {"step": at, "episode": at, "best_reward_per_day": np.mean(histories, axis=0)[at - 1]}
         )
-        return Fit({"seed": np.array(training.seed)}, budget * len(histories), watch.seconds, curve)
-
-    def fit(self, system: System, training: Training) -> Fit:
-        return self._plan(system, training)
-
-    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Any:
-        if self._planned is None or self._planned[0] is not system:
-            self._plan(system, Training(reward, int(policy["seed"])))
-        assert self._planned is not None
-        return self._planned[1]
+        return Fit({}, budget * len(histories), watch.seconds, curve), controller
 
 
 def _run_pymoo(algorithm: Any, cost: Cost, size: int, seed: int) -> None:

@@ -1,7 +1,7 @@
 """Running a run or a study while showing it, which several commands share."""
 
 from energyrl_cli.reports import terminal
-from energyrl_cli.reports.study_page import main_table, outcome
+from energyrl_cli.reports.study_page import cells, main_table, outcome
 from energyrl_cli.reports.summary import summarise
 from energyrl_cli.reports.wording import comparison, number, source_lines
 from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
@@ -33,6 +33,16 @@ def run_and_show(run: Run, folder: RunFolder) -> int:
         raise
     show_run(folder)
     return 0
+
+
+def _show_sizes(folder: RunFolder) -> None:
+    from energyrl_cli.reports.sizes import appraise
+
+    sizes = appraise(folder)
+    shown = [*sizes.names, "investment", "yearly_saving", "payback_years", "npv", "npv_optimal"]
+    terminal.print_table(*cells(sizes.table[shown], sizes.names))
+    for sentence in sizes.sentences:
+        terminal.say(sentence)
 
 
 def study_and_show(study: Study) -> int:
@@ -67,7 +77,9 @@ def study_and_show(study: Study) -> int:
     terminal.say()
     for line in summary.source_lines:
         terminal.say(line)
-    if len(summary.finished):
+    if study.kind == "size":
+        _show_sizes(study.folder)
+    elif len(summary.finished):
         if study.kind != "compare" and summary.rank:
             terminal.say(
                 f"\nThe best jobs by {summary.rank}"

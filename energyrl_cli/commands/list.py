@@ -1,6 +1,7 @@
-"""energyrl list
+"""energyrl list [env=E]
 
-Shows each system with its agents, rewards, state features and actions, then the sites and recipes.
+Shows which agents and rewards suit which system, and then the sites and recipes.
+With env=E it shows that system's agents, rewards, state features and actions.
 """
 
 from importlib import resources
@@ -29,18 +30,33 @@ def _show(key: str, meanings: dict[str, str]) -> None:
     print_table([key, ""], list(meanings.items()), numbers=False)
 
 
+class Options(Section):
+    env: str | None = None
+
+
+def _show_system(name: str) -> None:
+    system, rewards = system_class(name), _described("reward")
+    say(f"env={name}: {system.summary}")
+    _show(
+        "agent", {agent: system.rules.get(agent) or agent_class(agent).summary for agent in system.agents()}
+    )
+    _show("reward", {reward: rewards[reward] for reward in system.rewards})
+    _show("agent.state", {key: feature.meaning for key, feature in system.features.items()})
+    _show("agent.actions", dict(system.choices))
+
+
 def main(arguments: Arguments) -> None:
-    arguments.options(Section)
-    rewards = _described("reward")
-    for name in _described("env"):
-        system = system_class(name)
-        say(f"env={name}: {system.summary}")
-        _show(
-            "agent",
-            {agent: system.rules.get(agent) or agent_class(agent).summary for agent in system.agents()},
-        )
-        _show("reward", {reward: rewards[reward] for reward in system.rewards})
-        _show("agent.state", {key: feature.meaning for key, feature in system.features.items()})
-        _show("agent.actions", dict(system.choices))
+    if name := arguments.options(Options).env:
+        return _show_system(name)
+    systems = {name: system_class(name) for name in _described("env")}
+    _show("env", {name: system.summary for name, system in systems.items()})
+    for group in ("agent", "reward"):
+        fitting = [
+            system.agents() if group == "agent" else list(system.rewards) for system in systems.values()
+        ]
+        options = dict.fromkeys(option for own in fitting for option in own)
+        rows = [[option, *("yes" if option in own else "-" for own in fitting)] for option in options]
+        print_table([group, *systems], rows, numbers=False)
     _show("data", _described("data"))
     _show("experiment", _described("experiment"))
+    say("For a system's agents, features and actions: energyrl list env=NAME")

@@ -2,16 +2,16 @@
 
 import importlib
 import pkgutil
-from typing import TYPE_CHECKING
 
+from energyrl_cli.envs.contract import System
 from energyrl_cli.errors import UserError, suggest
-
-if TYPE_CHECKING:
-    from energyrl_cli.envs.contract import System
+from energyrl_cli.plugins import is_dotted, own_class
 
 
-def system_class(name: str) -> "type[System]":
-    """The system in the folder of that name."""
+def system_class(name: str) -> type[System]:
+    """The system in the folder of that name, or a user's own."""
+    if is_dotted(name):
+        return own_class("env.name", name, System)
     known = [module.name for module in pkgutil.iter_modules(__path__) if module.ispkg]
     if name not in known:
         raise UserError(f"There is no env={name}. {suggest(name, known)}")

@@ -133,7 +133,7 @@ class System(ABC):
     policy_keys: ClassVar[tuple[str, ...]] = ()  # of `env`: a saved policy means nothing if one changes
     baseline: ClassVar[str]  # the rule at which `optimum_share` is 0
     objective: ClassVar[str]  # the KPI that `optimum_share` is measured on
-    terms: ClassVar[Mapping[str, Term]]  # by weight
+    terms: ClassVar[Mapping[str, Term]] = {}  # by weight
     headline: ClassVar[tuple[str, ...]]  # the KPIs of the table that ends a run
 
     agent_names: Sequence[str] = ()  # if the agents are not all alike
@@ -169,9 +169,9 @@ class System(ABC):
         """What of the reward the objective depends on. Runs with one goal share the rules and the optimum."""
         return None
 
-    @abstractmethod
     def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
         """A rule's few numbers, from the training part alone."""
+        return {}
 
     @abstractmethod
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
@@ -181,12 +181,25 @@ class System(ABC):
         """For the planners: a controller for the scored part, from plans scored on that many agents."""
         raise NotImplementedError
 
+    def first_action(self, state: np.ndarray, t: int, forecast: Arrays) -> np.ndarray:
+        """For `mpc`: the start of the optimum's plan for these series, which begin at step `t`."""
+        raise NotImplementedError
+
     @abstractmethod
     def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         """The rows of the best run of the scored part with perfect foresight.
 
         Also returns how much better the objective could still be, if the search was cut short.
         """
+
+    def prices_ahead(self, t: int, forecast: Arrays) -> np.ndarray:
+        """The forecast's prices, or if it has none the tariff's."""
+        if "price" in forecast:
+            return forecast["price"]
+        assert self.data.tariff is not None
+        return self.data.tariff.prices(
+            (self.site.local_hour[t] + self.site.step_hours * np.arange(len(forecast["pv"]))) % 24
+        )
 
     def clock_columns(self) -> dict[str, Any]:
         """The first columns of a trace with a row for each scored step."""
@@ -210,9 +223,9 @@ class System(ABC):
         return {}
 
     @staticmethod
-    @abstractmethod
     def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
         """Plots, drawn from the run folder's tables alone."""
+        return {}
 
     @staticmethod
     def study_part(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:

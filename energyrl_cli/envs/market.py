@@ -19,19 +19,24 @@ OUTLOOK = {
 
 @kernel
 def _count_better_steps(
-    price: np.ndarray, known_until: np.ndarray, round_trip: float, cheaper: np.ndarray, dearer: np.ndarray
+    price: np.ndarray,
+    known_until: np.ndarray,
+    round_trip: float,
+    margin: float,
+    cheaper: np.ndarray,
+    dearer: np.ndarray,
 ) -> None:
     for t in range(len(price)):
         count, pays = 0.0, price[t] < 0
         for later in range(t + 1, known_until[t]):
-            if price[later] * round_trip > price[t]:
+            if price[later] * round_trip - margin > price[t]:
                 pays = True
                 break
             count += price[later] <= price[t]
         cheaper[t] = count if pays else np.inf
         count = 0.0
         for later in range(t + 1, known_until[t]):
-            if price[later] < price[t] * round_trip:
+            if price[later] < price[t] * round_trip - margin:
                 break
             count += price[later] > price[t]
         dearer[t] = count if price[t] > 0 else np.inf
@@ -44,14 +49,20 @@ def published_until(site: Site, day_ahead_hour: float) -> np.ndarray:
 
 
 def outlook(
-    name: str, site: Site, price: np.ndarray, day_ahead_hour: float, round_trip: float, fills_per_hour: float
+    name: str,
+    site: Site,
+    price: np.ndarray,
+    day_ahead_hour: float,
+    round_trip: float,
+    fills_per_hour: float,
+    margin: float = 0.0,
 ) -> np.ndarray:
-    """One of OUTLOOK at every step. `price` is NaN where it may not be seen."""
+    """One of OUTLOOK at every step. `price` is NaN where it may not be seen. A cycle costs `margin` a kWh."""
     steps, per_hour = np.arange(len(site)), 1 / site.step_hours
     known_until = np.minimum(published_until(site, day_ahead_hour), steps + round(24 * per_hour))
     if name in ("cheaper_ahead", "dearer_ahead"):
         counts = np.zeros((2, len(site)))
-        _count_better_steps(price, known_until, round_trip, counts[0], counts[1])
+        _count_better_steps(price, known_until, round_trip, margin, counts[0], counts[1])
         return np.minimum(counts[int(name == "dearer_ahead")] / per_hour * fills_per_hour, NEVER)
     found, reach = np.zeros(len(site)), round({"change_2h": 2, "change_6h": 6}.get(name, 24) * per_hour)
     for ahead in range(1, reach + 1):

@@ -23,6 +23,19 @@ def _replay(controller: Replay, params: Any, state: np.ndarray, t: int, actions:
             actions[agent, k] = controller.actions[t, agent, k]
 
 
+class Script(NamedTuple):
+    """Plays back a row of actions for each scored step in turn, and so also suits blocks that overlap."""
+
+    actions: np.ndarray
+    taken: np.ndarray
+
+
+@supplies(slots.act, Script)
+def _recite(script: Script, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+    slots.act(Replay(script.actions), params, state, script.taken[0], actions)
+    script.taken[0] = (script.taken[0] + 1) % len(script.actions)
+
+
 @kernel
 def _run(
     params: Any,

@@ -75,11 +75,37 @@ def _curves(folder: RunFolder, summary: Summary) -> dict[str, pd.DataFrame]:
     }
 
 
+def _write_size_report(folder: RunFolder, summary: Summary) -> None:
+    from energyrl_cli.reports.drawing import save_figures, styled
+    from energyrl_cli.reports.sizes import appraise, heat_maps
+
+    sizes = appraise(folder)
+    folder.write_table("summary", pd.concat([sizes.table, summary.jobs], axis=1))
+    folder.write_json("kpis.json", counts(summary))
+    with styled():
+        images = save_figures(folder, {"npv": heat_maps(sizes)}, summary.sources)
+    page = render(
+        "size.html",
+        title=folder.record["name"],
+        notes=summary.notes[:5],
+        sentences=sizes.sentences,
+        images=images,
+        sizes=cells(sizes.table, sizes.names),
+        outcome=outcome(summary),
+        sources=summary.source_lines,
+        config=folder.config_text,
+    )
+    folder.write("report.html", page)
+
+
 def write_study_report(folder: RunFolder) -> Summary:
     from energyrl_cli.reports import study_plots
     from energyrl_cli.reports.drawing import save_figures, styled
 
     record, summary = folder.record, summarise(folder)
+    if record["kind"] == "size":
+        _write_size_report(folder, summary)
+        return summary
     finished, is_comparison = summary.finished, record["kind"] == "compare"
     table = by_agent(summary) if is_comparison else summary.jobs
     folder.write_table("summary", table)

@@ -86,7 +86,8 @@ def sweep_figures(summary: Summary) -> dict[str, Figure]:
             figures["triangles_other"] = triangles(weighted, others)
     if keys := [key for key in summary.keys if key not in WEIGHT_KEYS]:
         figures["swept_keys"] = against_keys(jobs, keys, summary.rank or summary.system.objective)
-    figures["pareto"] = pareto(summary)
+    if summary.system.terms:
+        figures["pareto"] = pareto(summary)
     return figures
 
 

@@ -24,7 +24,7 @@ from energyrl_cli.runs.files import DRAFT_SUFFIX, csv_bytes, write_atomic
 FORMAT = 1
 RECORD = "run.json"
 RUNNING, FINISHED, FAILED, INTERRUPTED = "running", "finished", "failed", "interrupted"
-STUDIES = ("sweep", "compare", "search")  # the kinds of folder that hold other runs
+STUDIES = ("sweep", "compare", "search", "size")  # the kinds of folder that hold other runs
 LIBRARIES = ("numpy", "numba", "pandas", "highspy", "hydra-core", "mlflow", "torch")
 YAML_LOADER, YAML_DUMPER = (
     getattr(yaml, f"C{name}", getattr(yaml, name)) for name in ("SafeLoader", "SafeDumper")

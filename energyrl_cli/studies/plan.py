@@ -14,6 +14,7 @@ from energyrl_cli.envs import system_class
 from energyrl_cli.envs.weights import DECIMALS, NoWeightLeft
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
+from energyrl_cli.plugins import is_dotted
 from energyrl_cli.studies.arguments import is_for_hydra, key_of, unquoted
 from energyrl_cli.studies.config import GROUPS, Composer, config_errors, plain
 from energyrl_cli.studies.settings import RunSettings
@@ -85,9 +86,12 @@ def comparison_points(
     env = composer.compose(common).env.name
     fitting, points, used = system_class(env).agents(), [], set()
     for agent in dict.fromkeys(fitting if agents is None else agents):
-        if agent not in fitting:
+        # A user's own config may give an agent's name, or its class.
+        is_own = agent not in fitting and agent in composer.options("agent")
+        name = composer.compose([*common, f"agent={agent}"]).agent.name if is_own else agent
+        if name not in fitting and not (is_own and is_dotted(name)):
             raise UserError(f"agents: '{agent}' does not suit env={env}. {suggest(agent, fitting)}")
-        kind = agent_class(agent)
+        kind = agent_class(name)
         own = [word for word in for_agents if key_of(word).split(".")[1] in kind.Settings.model_fields]
         used.update(own)
         points += [

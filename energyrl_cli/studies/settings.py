@@ -10,6 +10,7 @@ from energyrl_cli.agents.base import Agent, AgentSettings
 from energyrl_cli.envs import system_class
 from energyrl_cli.envs.contract import EnvSettings, RewardSettings
 from energyrl_cli.errors import UserError
+from energyrl_cli.plugins import is_dotted
 from energyrl_cli.runs.store import TrackingSettings
 from energyrl_cli.schema import NonNegative, Section
 from energyrl_cli.series.settings import DataSettings
@@ -45,7 +46,7 @@ class RunSettings:
         env, agent, reward = (str(section.get("name")) for section in (root.env, root.agent, root.reward))
         system = system_class(env)
         for group, name, fitting in (("agent", agent, system.agents()), ("reward", reward, system.rewards)):
-            if name not in fitting:
+            if name not in fitting and not (group == "agent" and is_dotted(name)):
                 raise UserError(f"{group}={name} does not suit env={env}. Choose from: {', '.join(fitting)}.")
         for key, data in (("data", root.data), ("eval_data", root.eval_data)):
             if data and not set(system.data_keys) <= data.model_fields_set:

@@ -43,6 +43,7 @@ class PpoSettings(DeepSettings):
     value_weight: NonNegative
     entropy_weight: NonNegative
     initial_spread: Positive
+    final_spread: Positive | None
     max_gradient: Positive
 
 

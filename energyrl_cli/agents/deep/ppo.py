@@ -172,7 +172,12 @@ class PpoLearner(Learner):
         )
 
     def learn(self, optimiser: torch.optim.Optimizer, done: float) -> None:
-        settings, (values, advantage) = self.settings, self.collect()
+        settings = self.settings
+        if settings.final_spread:
+            # The policy is scored without noise, so it must not end up suited to a noisy self.
+            cap = settings.initial_spread + done * (settings.final_spread - settings.initial_spread)
+            self.model.log_spread.data.clamp_(max=math.log(cap))
+        values, advantage = self.collect()
         returns = values + advantage
         advantage = (advantage - advantage.mean(axis=(0, 1))) / (advantage.std(axis=(0, 1)) + 1e-8)
         barred = np.where(self.masks, np.float32(0), np.float32(MASKED))

@@ -9,18 +9,28 @@ import itertools
 
 import numpy as np
 
-from energyrl_cli.envs.dairy.step import EXPORT_PRICE, NET_KW, PEAK_RATE, PRICE, SAME_PERIOD, Dairy
+from energyrl_cli.envs.dairy.step import (
+    EXPORT_PRICE,
+    NET_KW,
+    PEAK_KW,
+    PEAK_RATE,
+    PRICE,
+    SAME_PERIOD,
+    SOC_KWH,
+    Dairy,
+)
 from energyrl_cli.envs.program import Program
 
 # The battery's four flows, each with one price, from the fastest discharge to the fastest charge.
 SOLD, USED, STORED, BOUGHT = range(4)
+IMPATIENCE = 1e-3
 
 
 class _Model:
     """Some steps in a row. The objective is their bill less the idle battery's energy bill."""
 
-    def __init__(self, p: Dairy, inputs: np.ndarray) -> None:
-        battery = p.battery
+    def __init__(self, p: Dairy, inputs: np.ndarray, first_kwh: float = 0.0, peak_kw: float = 0.0) -> None:
+        battery, self.first_kwh, self.peak_kw = p.battery, first_kwh, peak_kw
         self.p, self.inputs, self.usable_kwh = p, inputs, battery.max_kwh - battery.min_kwh
         surplus_kw, deficit_kw = (np.clip(sign * inputs[:, NET_KW], 0, battery.power_kw) for sign in (-1, 1))
         sell_kw = (battery.power_kw - deficit_kw) * p.discharge_to_grid
@@ -43,10 +53,11 @@ class _Model:
         change = [(flow[linked], factor) for flow, factor in zip(flows, self.kwh_per_kw, strict=True)]
         kept = (held[:-1][linked], self.p.battery.kept_share)
         program.constrain(kept, *change, (held[1:][linked], -1), low=0, high=0)
+        program.constrain((held[:1], 1), low=self.first_kwh)
         return program, flows, held
 
     def _most_kwh(self) -> np.ndarray:
-        return np.r_[0.0, np.full(len(self.inputs), self.usable_kwh)]
+        return np.r_[self.first_kwh, np.full(len(self.inputs), self.usable_kwh)]
 
     def cuts(self) -> list[int]:
         """Steps at which to cut, from 0 to the end.
@@ -74,6 +85,7 @@ class _Model:
         if inputs[:, PEAK_RATE].any():
             first = inputs[:, SAME_PERIOD] == 0
             peak = program.variables(np.full(first.sum(), np.inf), inputs[first, PEAK_RATE])
+            program.constrain((peak[:1], 1), low=self.peak_kw)
             imports = (flows[BOUGHT], -1), (flows[USED], 1)
             program.constrain((peak[np.cumsum(first) - 1], 1), *imports, low=np.maximum(inputs[:, NET_KW], 0))
 
@@ -112,3 +124,15 @@ def optimal_power_kw(p: Dairy, start: int, end: int) -> tuple[np.ndarray, float]
     pieces = itertools.pairwise(_Model(p, inputs).cuts())
     solved = [_Model(p, inputs[first:last]).solve(end_empty=last < len(inputs)) for first, last in pieces]
     return np.concatenate([power_kw for power_kw, _ in solved]), sum(gap for _, gap in solved)
+
+
+def first_power_kw(p: Dairy, inputs: np.ndarray, state: np.ndarray) -> float:
+    """The first step of the best plan for forecast inputs."""
+    inputs, peak_kw = inputs.copy(), state[PEAK_KW] * inputs[0, SAME_PERIOD]
+    inputs[:, SAME_PERIOD], inputs[:, PEAK_RATE] = np.arange(len(inputs)) > 0, inputs[0, PEAK_RATE]
+    # A forecast may fail, so of equal plans take the one that saves first and pays last.
+    inputs[:, [PRICE, EXPORT_PRICE]] *= 1 - IMPATIENCE * np.linspace(0, 1, len(inputs))[:, None]
+    held_kwh = np.clip(state[SOC_KWH], p.battery.min_kwh, p.battery.max_kwh) - p.battery.min_kwh
+    power_kw = float(_Model(p, inputs, held_kwh, peak_kw).solve(end_empty=False)[0][0])
+    surplus_is_free = inputs[0, NET_KW] < 0 and inputs[0, EXPORT_PRICE] <= 0 <= inputs[:, PRICE].min()
+    return max(power_kw, -inputs[0, NET_KW]) if surplus_is_free else power_kw

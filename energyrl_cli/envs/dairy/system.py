@@ -12,9 +12,9 @@ from energyrl_cli.envs import market
 from energyrl_cli.envs.contract import Arrays, PaperReward, Result, RewardSettings, System, Task
 from energyrl_cli.envs.dairy import kpis, prices, rules, step, weighted
 from energyrl_cli.envs.dairy.features import FEATURES, Recorded
-from energyrl_cli.envs.dairy.optimum import optimal_power_kw
+from energyrl_cli.envs.dairy.optimum import first_power_kw, optimal_power_kw
 from energyrl_cli.envs.dairy.settings import DairySettings
-from energyrl_cli.envs.rollout import Replay, total_reward, trace_rows
+from energyrl_cli.envs.rollout import Replay, Script, total_reward, trace_rows
 from energyrl_cli.envs.weights import WeightedReward
 from energyrl_cli.physics.battery import Battery
 from energyrl_cli.series.split import Part
@@ -34,7 +34,7 @@ class DairySystem(System):
     features = FEATURES
     choices = step.CHOICES
     rules = rules.RULES
-    other_agents = ("qlearn", "dqn", "ppo", "optimal")
+    other_agents = ("qlearn", "dqn", "ppo", "mpc", "optimal")
     controls = ("battery_kw",)
     baseline = "idle"
     objective = "cost"
@@ -216,6 +216,16 @@ class DairySystem(System):
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return self._idle() if name == "idle" else rules.Schedule(self._phases(task), policy["levels"])
 
+    def first_action(self, state: np.ndarray, t: int, forecast: Arrays) -> np.ndarray:
+        params, settings, steps = self.task(self.split.score).params, self.settings, len(forecast["load"])
+        inputs = np.tile(params.inputs[t], (steps, 1))
+        inputs[:, step.NET_KW] = forecast["load"] - forecast["pv"] - forecast["wind"]
+        inputs[:, step.PRICE] = self.prices_ahead(t, forecast)
+        inputs[:, step.EXPORT_PRICE] = (
+            settings.export_price + settings.export_price_share * inputs[:, step.PRICE]
+        )
+        return np.array(first_power_kw(params, inputs, state))
+
     def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         params, actions = self.task(self.split.score).params, self._idle().actions
         gaps = np.zeros(len(self.split.score.spans))
@@ -240,7 +250,7 @@ class DairySystem(System):
 
     def tables(self, result: Result) -> dict[str, pd.DataFrame]:
         tables = {"monthly": kpis.monthly(result.traces, self.site.step_hours)}
-        if result.controller is not None:
+        if result.controller is not None and not isinstance(result.controller, Script):
             tables["policy_map"] = kpis.policy_map(self.task(self.split.score), result.controller)
         return tables
 

@@ -56,7 +56,7 @@ class HydrogenSystem(System):
     controls = ("battery_kw", "hydrogen_kw")
     is_continuous = True
     rules = rules.RULES
-    other_agents = ("qlearn", "dqn", "ppo", "prototype", "prototype_learned", "kmeans", "optimal")
+    other_agents = ("qlearn", "dqn", "ppo", "prototype", "prototype_learned", "kmeans", "mpc", "optimal")
     baseline = "idle"
     objective = "profit"
     terms: ClassVar = {
@@ -123,8 +123,9 @@ class HydrogenSystem(System):
         battery, price = self.settings.battery, self._price(part)
         if name in market.OUTLOOK:
             fills_per_hour = battery.power_kw / max(battery.capacity_kwh, TINY)
+            wear = self._wear().depth_cost * battery.charge_efficiency / max(battery.capacity_kwh, TINY)
             kept = self._round_trip * self.settings.sell_share
-            return market.outlook(name, self.site, price, self._known_from_hour, kept, fills_per_hour)
+            return market.outlook(name, self.site, price, self._known_from_hour, kept, fills_per_hour, wear)
         own = {
             "price": price,
             "pv": np.where(part.visible, self.site.series["pv"], 0),
@@ -236,6 +237,11 @@ class HydrogenSystem(System):
 
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return rules.Thresholds(self._signals(task.part), policy.get("levels", rules.NEVER))
+
+    def first_action(self, state: np.ndarray, t: int, forecast: Arrays) -> np.ndarray:
+        # A plan is redone in the next step, so wear in two layers is fine enough, and several times quicker.
+        params, layers = self.task(self.split.score).params, min(self.settings.wear.plan_layers, 2)
+        return best_actions(params, forecast["pv"], self.prices_ahead(t, forecast), state, layers)[0][0]
 
     def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         task = self.task(self.split.score)

@@ -199,9 +199,6 @@ class MicrogridSystem(System):
             + reward.beta * (own["balance_share"] - baseline["balance_share"])
         }
 
-    def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
-        return {}
-
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return rules.Dispatch(uses_battery=name == "rule")
 

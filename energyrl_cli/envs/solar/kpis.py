@@ -95,6 +95,7 @@ def measure(trace: pd.DataFrame, settings: SolarSettings, goal: Goal, step_hours
         heat_in_kwh - kpis["delivered_kwh"] - kpis["loss_kwh"] - kpis["stored_change_kwh"]
     )
     kpis["plane_kwh_m2"] = trace["plane_w_m2"].to_numpy().sum() * step_hours / 1000
+    kpis["hours"] = len(trace) * step_hours
     kpis["days"] = trace["block"].iloc[-1] + 1
     return {name: float(value) for name, value in kpis.items()}
 

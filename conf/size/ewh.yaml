@@ -1,0 +1,6 @@
+size:
+  battery_kwh: [0, 500, 1000, 2000, 4000]
+price: {battery_kwh: 400}
+worth: {diesel_kwh: -0.35}
+sets:
+  battery_kwh: [env.battery.capacity_kwh, env.battery.power_kw]

@@ -1,0 +1,9 @@
+size:
+  battery_kwh: [0, 5, 10, 20]
+  vessel_kwh: [0, 30, 100]
+price: {battery_kwh: 250, vessel_kwh: 20}
+# The battery's wear is left out, since it is bought here. The stacks are paid for by the hour.
+worth: {income: 1, hydrogen_cost: -1}
+sets:
+  battery_kwh: [env.battery.capacity_kwh, env.battery.power_kw]
+  vessel_kwh: [env.vessel.capacity_kwh]

@@ -1,0 +1,38 @@
+"""energyrl export run=DIR out=FILE
+
+Writes a saved policy as a file that works without energyrl. The ending of FILE picks the form.
+
+  energyrl export run=DIR out=policy.json    a Q-table with its bins; or policy.csv
+  energyrl export run=DIR out=policy.onnx    a network with its normaliser
+
+  overwrite=true    replace FILE if it exists
+"""
+
+from pathlib import Path
+
+from energyrl_cli.errors import UserError
+from energyrl_cli.reports.terminal import say
+from energyrl_cli.runs.files import write_atomic
+from energyrl_cli.runs.folder import RunFolder
+from energyrl_cli.schema import Section
+from energyrl_cli.studies.arguments import Arguments
+from energyrl_cli.studies.export import exported
+
+
+class Options(Section):
+    run: str
+    out: str
+    overwrite: bool = False
+
+
+def main(arguments: Arguments) -> None:
+    options = arguments.options(Options)
+    folder, out = RunFolder.open(options.run), Path(options.out).expanduser()
+    content = exported(folder, out.suffix.lower())
+    if out.exists() and not options.overwrite:
+        raise UserError(f"{out} exists, and would be lost. Name another file, or add overwrite=true.")
+    if not out.parent.is_dir():
+        raise UserError(f"There is no folder {out.parent}.")
+    write_atomic(out, content)
+    say(f"It takes {', '.join(folder.arrays('policy')['state'])}.")
+    say(f"Policy: {out.absolute()}")

@@ -1,0 +1,21 @@
+"""Finding a user's own env or agent by the dotted name that their config gives."""
+
+import importlib
+from typing import Any
+
+from energyrl_cli.errors import UserError
+
+
+def is_dotted(name: str) -> bool:
+    return "." in name
+
+
+def own_class(key: str, name: str, base: type) -> Any:
+    module, _, attribute = name.rpartition(".")
+    try:
+        found = getattr(importlib.import_module(module), attribute)
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise UserError(f"{key}={name}: {error}. Is its package installed?") from None
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise UserError(f"{key}={name} is not a subclass of energyrl_cli.api.{base.__name__}.")
+    return found
