@@ -7,7 +7,7 @@ defaults:
 teacher: null
 # States that the teacher meets, and steps of gradient descent on them.
 samples: 150000
-updates: 8000
+updates: 5000
 batch: 512
 learning_rate: 0.01
 # Of each prototype's network: its hidden layer, and the space in which distances are taken.

@@ -9,6 +9,7 @@ learning_rate: 0.0001
 value_weight: 0.5
 entropy_weight: 0.01
 final_spread: null
+rest_band: 0.0
 # The paper gives none of these.
 steps: 1000000
 envs: 64

@@ -16,4 +16,6 @@ entropy_weight: 0.01
 # Of continuous actions, which run from -1 to 1. It is learned, under a cap that falls from one to the other.
 initial_spread: 0.6
 final_spread: 0.1
+# Continuous outputs this close to 0 count as 0, which makes resting as easy to find as full power.
+rest_band: 0.0
 max_gradient: 0.5

@@ -47,7 +47,7 @@ def _step(params: Any, lens: Lens, copies: Copies, actions: np.ndarray) -> None:
             if len(lens.choices):
                 slots.decode(params, state, t, agent, lens.choices[int(copies.chosen[n, agent, 0])], actions)
             else:
-                set_controls(lens, copies.chosen[n, agent], actions[agent])
+                set_controls(lens, copies.chosen[n, agent], lens.rest_band, actions[agent])
         copies.ended[n] = slots.step(params, state, t, actions, copies.rewards[n], None)
         copies.now[n] = t + 1
         copies.is_over[n] = copies.ended[n] or t + 1 >= copies.end[n]

@@ -21,6 +21,7 @@ class Lens(NamedTuple):
     observed: np.ndarray  # working space
     choices: np.ndarray  # the system's choice for each output. Empty if the actions are continuous
     ranges: np.ndarray  # for each control: its value at an output of -1, 0 and 1
+    rest_band: float  # outputs this close to 0 count as 0
 
 
 def plain_view(system: System, task: Task, names: Sequence[str], actions: Sequence[str]) -> Arrays:
@@ -36,6 +37,7 @@ def plain_view(system: System, task: Task, names: Sequence[str], actions: Sequen
         "mean": np.zeros(size),
         "scale": np.ones(size),
         "actions": np.array(actions, dtype=str),
+        "rest_band": np.array(0.0),
         # Where a control can go both ways, an output of 0 means rest.
         "ranges": np.column_stack([low, np.where(low < 0, 0.0, (low + high) / 2), high]),
     }
@@ -63,9 +65,14 @@ def features_of(view: Arrays, inputs: np.ndarray) -> np.ndarray:
     return features
 
 
+def shares(view: Arrays, outputs: np.ndarray) -> np.ndarray:
+    """Of each control's range, from -1 to 1."""
+    return np.sign(outputs) * ((np.abs(outputs) - view["rest_band"]) / (1 - view["rest_band"])).clip(0, 1)
+
+
 def controls(view: Arrays, outputs: np.ndarray) -> np.ndarray:
-    low, rest, high = view["ranges"].T
-    return rest + outputs.clip(0, 1) * (high - rest) + outputs.clip(-1, 0) * (rest - low)
+    (low, rest, high), share = view["ranges"].T, shares(view, outputs)
+    return rest + share * np.where(share > 0, high - rest, rest - low)
 
 
 def make_lens(view: Arrays, system: System, task: Task) -> Lens:
@@ -85,6 +92,7 @@ def make_lens(view: Arrays, system: System, task: Task) -> Lens:
         observed=task.observation_array(),
         choices=np.array([list(system.choices).index(name) for name in view["actions"]], dtype=np.uint64),
         ranges=view["ranges"],
+        rest_band=float(view["rest_band"]),
     )
 
 
@@ -101,7 +109,7 @@ def look(lens: Lens, params: Any, state: np.ndarray, t: int, inputs: np.ndarray)
 
 
 @inline
-def set_controls(lens: Lens, outputs: np.ndarray, action: np.ndarray) -> None:
+def set_controls(lens: Lens, outputs: np.ndarray, rest_band: float, action: np.ndarray) -> None:
     for k in range(len(action)):
-        output, rest = min(max(outputs[k], -1.0), 1.0), lens.ranges[k, 1]
-        action[k] = rest + output * (lens.ranges[k, 2] - rest if output > 0 else rest - lens.ranges[k, 0])
+        share, rest = min(max(abs(outputs[k]) - rest_band, 0.0) / (1 - rest_band), 1.0), lens.ranges[k, 1]
+        action[k] = rest + share * (lens.ranges[k, 2 if outputs[k] > 0 else 0] - rest)

@@ -43,6 +43,7 @@ class PpoSettings(DeepSettings):
     value_weight: NonNegative
     entropy_weight: NonNegative
     initial_spread: Positive
+    rest_band: Annotated[float, Field(ge=0, lt=1)]
     final_spread: Positive | None
     max_gradient: Positive
 

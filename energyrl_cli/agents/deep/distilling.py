@@ -15,7 +15,7 @@ from energyrl_cli.agents.deep.network import encoded, head
 from energyrl_cli.agents.deep.prototypes import EPSILON, DistilledSettings
 from energyrl_cli.envs.batch import Batch
 from energyrl_cli.envs.contract import Arrays, System
-from energyrl_cli.envs.lens import features_of, normalised
+from energyrl_cli.envs.lens import features_of, normalised, shares
 from energyrl_cli.jit import Stopwatch
 
 ENVS = 512
@@ -117,7 +117,7 @@ def distil(
     with watch.running():
         inputs = _lessons(settings, system, teacher, rng)
         codes = encoded(teacher, inputs)
-        hidden, wanted = torch.tensor(codes), torch.tensor(head(teacher, codes)).clamp(-1, 1)
+        hidden, wanted = torch.tensor(codes), torch.tensor(shares(teacher, head(teacher, codes))).float()
         exists = torch.tensor(np.ptp(teacher["ranges"], axis=1) > 0)
         if method == "defined":
             anchors = encoded(teacher, normalised(teacher, states))

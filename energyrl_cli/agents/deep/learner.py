@@ -94,6 +94,7 @@ class Learner(ABC):
         episodes = task.possible_episodes(settings.episode_hours, settings.episode_start_hour)
         actions: Sequence[str] = [] if is_continuous else settings.actions or system.default_choices()
         view = plain_view(system, task, settings.state or system.default_inputs(training.reward), actions)
+        view["rest_band"] = np.array(getattr(settings, "rest_band", 0.0))
         self.view = with_normaliser(system, task, view, episodes)
         self.outputs = len(actions) or len(view["ranges"])
         self.group = np.zeros(task.agents, dtype=np.int64)

@@ -75,7 +75,7 @@ def _act(network: Network, params: Any, state: np.ndarray, t: int, actions: np.n
                     best, highest = k, outputs[k]
             slots.decode(params, state, t, agent, lens.choices[best], actions)
         else:
-            set_controls(lens, outputs, actions[agent])
+            set_controls(lens, outputs, lens.rest_band, actions[agent])
 
 
 def encoded(policy: Arrays, inputs: np.ndarray, agent: int = 0) -> np.ndarray:

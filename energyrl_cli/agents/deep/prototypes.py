@@ -83,7 +83,7 @@ def _act(own: Likeness, params: Any, state: np.ndarray, t: int, actions: np.ndar
             squared += value * value
         for control in range(len(outputs)):
             outputs[control] += own.votes[k, control] * math.log((squared + 1) / (squared + EPSILON))
-    set_controls(teacher.lens, outputs, actions[0])
+    set_controls(teacher.lens, outputs, 0.0, actions[0])
 
 
 class Prototype(Agent):

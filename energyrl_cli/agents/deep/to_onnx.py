@@ -80,10 +80,9 @@ def as_onnx(policy: Arrays, about: dict[str, Any]) -> bytes:
         results = [("action", TensorProto.INT64, rows), ("scores", TensorProto.DOUBLE, [*rows, choices])]
     else:
         low, rest, high = policy["ranges"].T
-        up, down = (
-            add("Mul", add("Clip", outputs, 0.0, 1.0), high - rest),
-            add("Mul", add("Clip", outputs, -1.0, 0.0), rest - low),
-        )
+        band = 0.0 if "prototypes" in policy else float(policy["rest_band"])
+        up = add("Mul", add("Sub", add("Clip", outputs, band, 1.0), band), (high - rest) / (1 - band))
+        down = add("Mul", add("Add", add("Clip", outputs, -1.0, -band), band), (rest - low) / (1 - band))
         add("Add", add("Add", up, down), rest, name="controls")
         results = [("controls", TensorProto.DOUBLE, [*rows, len(rest)])]
     features = helper.make_tensor_value_info("features", TensorProto.DOUBLE, [*rows, len(policy["state"])])
