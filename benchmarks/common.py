@@ -5,8 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+from energyrl_cli.agents.base import Fit, Training
 from energyrl_cli.studies.arguments import Arguments
 from energyrl_cli.studies.config import Composer, plain
+from energyrl_cli.studies.problem import load_problem
 from energyrl_cli.studies.settings import RunSettings
 
 ENERGYRL = [sys.executable, "-m", "energyrl_cli"]
@@ -21,6 +23,13 @@ print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN
 
 def settings_for(*overrides: str) -> RunSettings:
     return RunSettings.parse(plain(Composer().compose(Arguments(list(overrides)).for_hydra())))
+
+
+def fitted(*overrides: str) -> tuple[Fit, dict[str, float]]:
+    settings = settings_for(*overrides)
+    problem, agent = load_problem(settings.env, settings.data), settings.make_agent()
+    fit = problem.fit(agent, Training(settings.reward, settings.seed))
+    return fit, problem.score(agent, fit.policy, settings.reward).kpis
 
 
 def show(name: str, value: float, at_least: float | None = None, at_most: float | None = None) -> None:

@@ -21,6 +21,7 @@ from energyrl_cli.studies.settings import RunSettings
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "energyrl_cli"]
 QUICK = "agent.episodes=500"
+QUICK_PPO = ("agent=ppo", "agent.steps=20000")
 MONDAY_S = 1_672_617_600  # 2023-01-02 00:00 UTC
 
 

@@ -194,8 +194,23 @@ def test_a_recipe_may_be_a_sweep(energyrl):
 
 
 def test_compare_report_and_evaluate(energyrl):
-    energyrl("compare", *JULY, "seeds=2", "agent.episodes=500", "reward.case=3", "hydra.sweep.dir=all")
-    assert list(pd.read_csv("all/summary.csv").agent) == ["nominal", "rule", "qlearn", "optimal"]
+    energyrl(
+        "compare",
+        *JULY,
+        "seeds=2",
+        "agent.episodes=500",
+        "agent.steps=1000",
+        "reward.case=3",
+        "hydra.sweep.dir=all",
+    )
+    assert list(pd.read_csv("all/summary.csv").agent) == [
+        "nominal",
+        "rule",
+        "qlearn",
+        "dqn",
+        "ppo",
+        "optimal",
+    ]
     energyrl("report", "dir=all/2")
     assert Path("all/2/day.png").exists() and Path("all/2/monthly.png").exists()
     energyrl("evaluate", "run=all/2", "hydra.run.dir=again")

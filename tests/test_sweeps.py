@@ -125,7 +125,10 @@ def test_a_job_that_cannot_make_its_folder_leaves_the_others(energyrl):
 
 
 def test_compare(energyrl):
-    shown = energyrl("compare", "env=dairy", write_farm(), QUICK, "seeds=3", "hydra.sweep.dir=all").out
+    agents = "agents=[idle,msc,tou,rule,qlearn,optimal]"
+    shown = energyrl(
+        "compare", "env=dairy", agents, write_farm(), QUICK, "seeds=3", "hydra.sweep.dir=all"
+    ).out
     table = pd.read_csv("all/summary.csv", index_col="agent")
     assert dict(table["seeds"]) == {"idle": 1, "msc": 1, "tou": 1, "rule": 1, "qlearn": 3, "optimal": 1}
     assert (table["optimum_share"]["idle"], table["optimum_share"]["optimal"]) == (0, 1)

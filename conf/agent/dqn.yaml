@@ -3,7 +3,7 @@ defaults:
   - _self_
 
 name: dqn
-steps: 4000000
+steps: 2000000
 envs: 64
 learning_rate: 0.002
 batch: 512

@@ -1,7 +1,7 @@
 # The features that the network sees, and its discrete actions. By default the system picks them.
 state: null
 actions: null
-steps: 6000000
+steps: 3000000
 # Copies of the env that run side by side.
 envs: 256
 episode_hours: 48

@@ -1,7 +1,7 @@
 """energyrl list [env=E]
 
-Shows which agents and rewards suit which system, and then the sites and recipes.
-With env=E it shows that system's agents, rewards, state features and actions.
+Shows each system with its agents, rewards, state features and actions, then the sites and recipes, and
+last which agents and rewards suit which system. With env=E it shows that system alone.
 """
 
 from importlib import resources
@@ -49,7 +49,10 @@ def main(arguments: Arguments) -> None:
     if name := arguments.options(Options).env:
         return _show_system(name)
     systems = {name: system_class(name) for name in _described("env")}
-    _show("env", {name: system.summary for name, system in systems.items()})
+    for name in systems:
+        _show_system(name)
+    _show("data", _described("data"))
+    _show("experiment", _described("experiment"))
     for group in ("agent", "reward"):
         fitting = [
             system.agents() if group == "agent" else list(system.rewards) for system in systems.values()
@@ -57,6 +60,3 @@ def main(arguments: Arguments) -> None:
         options = dict.fromkeys(option for own in fitting for option in own)
         rows = [[option, *("yes" if option in own else "-" for own in fitting)] for option in options]
         print_table([group, *systems], rows, numbers=False)
-    _show("data", _described("data"))
-    _show("experiment", _described("experiment"))
-    say("For a system's agents, features and actions: energyrl list env=NAME")

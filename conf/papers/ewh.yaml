@@ -1,0 +1,74 @@
+title: "Xu, Mahmood, Xiao, Anderlini and Abusara (2021): an island's water heaters"
+data: Only one of the paper's three years of Ushant is public, and none of its hot-water draws.
+quick: [env.heaters=5, env.day=192, env.forecast.units=4, env.forecast.updates_per_day=0]
+runs:
+  year: {words: [experiment=ewh_paper], pictures: [heater, dispatch]}
+  day: {words: [experiment=ewh_paper_day], quick: [seed=0], pictures: [learning_curves]}
+  rates: {words: [experiment=ewh_paper_rates], quick: [agent.epsilon=0.01, "agent.learning_rate=0.9,0.15"]}
+  years: {words: [experiment=ewh_paper_years]}
+  scenarios: {words: [experiment=ewh_scenarios], quick: [env.scenario=3], pictures: [savings]}
+  batteries: {words: [experiment=ewh_batteries], quick: ["env.battery.capacity_kwh=0,2000"], pictures: [savings]}
+  link: {words: [experiment=ewh_link], quick: [env.link.loss_share=0.0], pictures: [savings]}
+  delay: {words: [experiment=ewh_delay], quick: [env.link.time_scale=540000.0], pictures: [savings]}
+tables:
+  - title: Savings on the thermostat, in percent
+    columns: &savings
+      heating while diesel runs: heater_diesel_saving_percent
+      the island's diesel: diesel_saving_percent
+      cold_draw_share: cold_draw_share
+    rows:
+      - {label: "The paper's set-up, held-out weeks", run: year, published: [8.91]}
+      - {label: "The same, two years and a test year", run: years, where: agent == 'qlearn', published: [8.91]}
+      - {label: GA in that test year, run: years, where: agent == 'ga', published: []}
+      - {label: "Defaults, measured tariff", run: link, where: "`env.tariff` == 'measured' and `env.link.loss_share` == 0", published: [8.91]}
+      - {label: "Defaults, predicted tariff", run: link, where: "`env.tariff` == 'predicted' and `env.link.loss_share` == 0", published: [8.85]}
+    why: >-
+      The paper calls its 8.91% energy in one place and diesel in another, so both are shown. Its tariff misses
+      the diesel that runs while the battery still holds charge, and its comfort curve is lost. Prediction costs
+      far more than its 0.06 points here, because a day's wind cannot be told from the day before.
+  - title: "Table 2: one heater on one day"
+    run: day
+    columns: {energy over the thermostat's: heater_kwh / heater_kwh_thermostat, virtual cost over the thermostat's: virtual_cost / virtual_cost_thermostat}
+    rows:
+      - {label: Q-learning, where: agent == 'qlearn', published: [0.69]}
+      - {label: GA, where: agent == 'ga', published: [0.68]}
+      - {label: SA, where: agent == 'sa', published: [0.68]}
+      - {label: PSO, where: agent == 'pso', published: [0.68]}
+    why: >-
+      The paper's heater takes 91 kWh a day under its thermostat, and ours about 9, so ratios are shown. A draw
+      here is a demand for heat, which a cooler tank cannot shrink. On one day, energy differs mostly by how warm
+      the tank ends.
+  - title: "Table 3: constant rates on that day"
+    run: rates
+    columns: {energy over the thermostat's: heater_kwh / heater_kwh_thermostat, cold_draw_share: cold_draw_share}
+    rows:
+      - {label: "Learning rate 0.9, epsilon 0.01", where: "`agent.learning_rate` == 0.9 and `agent.epsilon` == 0.01", published: [1.42]}
+      - {label: "Learning rate 0.7, epsilon 0.01", where: "`agent.learning_rate` == 0.7 and `agent.epsilon` == 0.01", published: [1.45]}
+      - {label: "Learning rate 0.5, epsilon 0.01", where: "`agent.learning_rate` == 0.5 and `agent.epsilon` == 0.01", published: [1.38]}
+      - {label: "Learning rate 0.2, epsilon 0.01", where: "`agent.learning_rate` == 0.2 and `agent.epsilon` == 0.01", published: [0.73]}
+      - {label: "Learning rate 0.15, epsilon 0.01", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.01", published: [0.69]}
+      - {label: "Learning rate 0.1, epsilon 0.01", where: "`agent.learning_rate` == 0.1 and `agent.epsilon` == 0.01", published: [1.09]}
+      - {label: "Learning rate 0.15, epsilon 0.001", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.001", published: [0.78]}
+      - {label: "Learning rate 0.15, epsilon 0.005", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.005", published: [0.78]}
+      - {label: "Learning rate 0.15, epsilon 0.05", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.05", published: [0.70]}
+      - {label: "Learning rate 0.15, epsilon 0.1", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.1", published: [0.89]}
+    why: Each is one seed on one day, so most of the differences are chance.
+  - title: "Figure 6: the seven scenarios under the defaults, in percent"
+    run: scenarios
+    columns: *savings
+    rows:
+      - {label: "1, qlearn", where: "`env.scenario` == 1 and agent == 'qlearn'", published: []}
+      - {label: "1, GA", where: "`env.scenario` == 1 and agent == 'ga'", published: []}
+      - {label: "2, qlearn", where: "`env.scenario` == 2 and agent == 'qlearn'", published: []}
+      - {label: "2, GA", where: "`env.scenario` == 2 and agent == 'ga'", published: []}
+      - {label: "3, qlearn", where: "`env.scenario` == 3 and agent == 'qlearn'", published: []}
+      - {label: "3, GA", where: "`env.scenario` == 3 and agent == 'ga'", published: []}
+      - {label: "4, qlearn", where: "`env.scenario` == 4 and agent == 'qlearn'", published: []}
+      - {label: "4, GA", where: "`env.scenario` == 4 and agent == 'ga'", published: []}
+      - {label: "5, qlearn", where: "`env.scenario` == 5 and agent == 'qlearn'", published: []}
+      - {label: "5, GA", where: "`env.scenario` == 5 and agent == 'ga'", published: []}
+      - {label: "6, qlearn", where: "`env.scenario` == 6 and agent == 'qlearn'", published: []}
+      - {label: "6, GA", where: "`env.scenario` == 6 and agent == 'ga'", published: []}
+      - {label: "7, qlearn", where: "`env.scenario` == 7 and agent == 'qlearn'", published: []}
+      - {label: "7, GA", where: "`env.scenario` == 7 and agent == 'ga'", published: []}
+    why: The paper gives these only as a figure. Scenarios 1, 4 and 6 have no surplus, so only a cooler tank saves anything.

@@ -1,0 +1,23 @@
+title: "Haemmerle, Deshpande, Moehl and Weichhart (2022): a multi-agent microgrid"
+data: The paper's profiles are not public. Ours are one June day, scaled to its peaks.
+quick: [agent.steps=4000]
+runs:
+  main: {words: [experiment=microgrid_paper], pictures: [agents, balance, learning_curve]}
+  scaling: {words: [experiment=microgrid_paper_scaling], quick: ["+layout=grid_1_1_1,grid_5_5_3"]}
+tables:
+  - title: "The main experiment and Table I"
+    columns:
+      minutes of training: train_seconds / 60
+      balance_share: balance_share
+      profile_mae: profile_mae
+      the best follower's: profile_mae_best
+      generator energy in surplus: generator_in_surplus_kwh
+    rows:
+      - {label: Five kinds of agent, run: main, published: []}
+      - {label: "(1,1,1)", run: scaling, where: "layout == 'grid_1_1_1'", published: [40]}
+      - {label: "(2,2,2)", run: scaling, where: "layout == 'grid_2_2_2'", published: [80]}
+      - {label: "(5,5,3)", run: scaling, where: "layout == 'grid_5_5_3'", published: [270]}
+      - {label: "(5,5,5)", run: scaling, where: "layout == 'grid_5_5_5'", published: [315]}
+    why: >-
+      The paper shows its balance only in plots, and its times are from a desktop PC with RLlib. Its corridor
+      of 0.0001 cannot be held with its steps, so the error stands beside that of the best possible follower.

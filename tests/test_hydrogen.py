@@ -1,0 +1,160 @@
+import itertools
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from energyrl_cli.agents.deep.prototypes import similarities
+from energyrl_cli.envs.lens import features_of, normalised
+from energyrl_cli.envs.rollout import Replay, total_reward, trace_rows
+from energyrl_cli.studies.problem import Problem
+from tests.helpers import QUICK_PPO, kpis_for, make_site, read_json, settings_for, train_and_score, write_farm
+
+TAUGHT = ("env=hydrogen", "env.case=2", "agent.ppo.steps=300000", "agent.updates=500", "agent.samples=20000")
+
+
+def plant(price, pv=0.0, *overrides):
+    chosen = settings_for("env=hydrogen", "data.split=none", *overrides)
+    site = make_site(np.zeros(len(price)), pv=np.broadcast_to(pv, len(price)), price=price)
+    return Problem(chosen.env, chosen.data, site).system
+
+
+def played(system, actions):
+    replay = Replay(np.array(actions, dtype=float)[:, None])
+    return system.trace(trace_rows(system.task(system.split.score), replay))
+
+
+def test_a_full_cycle_costs_what_equation_4_says():
+    trace = played(plant([0.1] * 9), [[9, 0]] * 5 + [[-9, 0]] * 4)
+    assert trace.charge_kw.sum() == approx(10 / 0.9) and trace.discharge_kw.sum() == approx(10 * 0.95)
+    assert trace.battery_cost.sum() == approx(2500 / 0.855**2 / 6000) and not trace.battery_cost[:5].any()
+    assert (np.diff((trace.battery_cost / trace.discharge_kw)[5:]) > 0).all()
+    assert trace.income.sum() == approx(0.1 * (0.95 * 9.5 - 10 / 0.9))
+
+
+def test_equation_5_as_printed_pays_for_idling():
+    trace = played(plant([0.1] * 2, 0.0, "env.wear.model=linear"), [[0, 0], [2.5, 0]])
+    assert list(trace.battery_cost) == approx([-2.45, -36.23 * 0.225 - 2.77 * 0.225 - 2.45])
+
+
+def test_hydrogens_round_trip_and_costs():
+    trace = played(plant([0.1] * 3, 0.0, "env.vessel.leak_per_hour=0.0"), [[0, 2], [0, 1], [0, -9]])
+    assert trace.fuel_cell_kw.sum() == approx(3 * 0.725 * 0.6) and trace.hydrogen_kwh.iloc[-1] == approx(0)
+    running = 2 * (1500 / 60_000 + 0.005)
+    assert list(trace.hydrogen_cost[:2]) == approx([running + 0.1 + 0.01, running + 0.005])
+    assert not played(plant([0.1] * 2), [[0, 0.3], [0, -1]])[["electrolyser_kw", "fuel_cell_kw"]].any(
+        axis=None
+    )
+
+
+def test_the_vessel_leaks_by_the_hour():
+    trace = played(plant([0.1] * 4, 0.0, "env.vessel.leak_per_hour=0.05"), [[0, 2]] + [[0, 0]] * 3)
+    assert trace.hydrogen_kwh.iloc[-1] == approx(1.45 * 0.95**3)
+
+
+@settings(max_examples=12)
+@given(seed=st.integers(0, 1000), case=st.integers(1, 4))
+def test_any_actions_keep_the_balance_and_the_limits(seed, case):
+    rng = np.random.default_rng(seed)
+    system = plant(
+        rng.normal(0.1, 0.2, 60), rng.uniform(0, 3, 60), f"env.case={case}", "env.vessel.capacity_kwh=4"
+    )
+    t = played(system, rng.uniform(-4, 4, (60, 2)))
+    assert t.sold_kw.to_numpy() == approx(
+        t.pv_kw + t.fuel_cell_kw + t.discharge_kw - t.charge_kw - t.electrolyser_kw
+    )
+    assert t.soc_kwh.between(0, 10 * (case != 4)).all() and t.hydrogen_kwh.between(0, 4 * (case != 3)).all()
+    assert not (t.electrolyser_kw * t.fuel_cell_kw).any()
+    assert (t.battery_cost + t.hydrogen_cost).any() == (case != 2)
+
+
+@settings(max_examples=8)
+@given(seed=st.integers(0, 1000), case=st.integers(1, 2))
+def test_no_plan_on_a_grid_beats_the_optimum(seed, case):
+    rng = np.random.default_rng(seed)
+    system = plant(
+        rng.normal(0.2, 0.5, 4), rng.uniform(0, 3, 4), f"env.case={case}", "env.wear.plan_layers=20"
+    )
+    task, moves = system.task(system.split.score), list(itertools.product((-2.5, 0.0, 2.5), (-1.5, 0.0, 2.0)))
+    best = max(
+        total_reward(task, Replay(np.array(plan)[:, None]))
+        for plan in itertools.product(moves[::2], repeat=4)
+    )
+    gain = system.trace(system.optimal_rows()[0]).profit.sum() - played(system, [[0, 0]] * 4).profit.sum()
+    assert gain >= best * 0.997 - 1e-3
+
+
+def test_hydrogen_pays_only_if_it_costs_nothing():
+    assert "optimum_share" not in kpis_for("env=hydrogen", "agent=rule", "env.case=4")
+    assert kpis_for("env=hydrogen", "agent=optimal", "env.case=2")["fuel_cell_kwh"] > 100
+
+
+@pytest.fixture(scope="module")
+def students():
+    return {
+        name: train_and_score(settings_for(*TAUGHT, f"agent={name}"))
+        for name in ("prototype", "prototype_learned", "kmeans")
+    }
+
+
+def test_students_keep_their_teachers_gain(students):
+    kept = {name: scored.kpis["teacher_gain_share"] for name, (_, scored) in students.items()}
+    assert students["prototype"][1].kpis["optimum_share"] > 0.5
+    assert kept["prototype"] > 0.9 and min(kept.values()) > 0.5
+
+
+def test_each_prototype_gives_its_own_action(students):
+    policy = students["prototype"][0].policy
+    outputs = similarities(policy, policy["prototype_states"]) @ policy["votes"]
+    assert ((outputs * policy["votes"]).sum(axis=1) >= 1).all()
+
+
+@pytest.mark.parametrize("name", ["prototype_learned", "kmeans"])
+def test_a_baselines_prototypes_are_real_states(students, name):
+    policy = students[name][0].policy
+    states = policy["prototype_states"]
+    assert np.diag(similarities(policy, states)) == approx(np.log(1e5), abs=0.05)
+    assert features_of(policy, normalised(policy, states)) == approx(states, abs=1e-4)
+
+
+def test_explain_adds_up_to_the_action(energyrl):
+    site = ("env=hydrogen", write_farm(days=28).replace("data.", "data.pv."), "data.pv.scale=0.15")
+    energyrl("train", *site, *QUICK_PPO, "hydra.run.dir=teacher")
+    energyrl(
+        "train",
+        *site,
+        "agent=prototype",
+        "agent.teacher=teacher",
+        "agent.updates=100",
+        "agent.samples=2000",
+        "hydra.run.dir=a",
+    )
+    assert read_json("a/kpis.json")["teacher_profit"] == approx(read_json("teacher/kpis.json")["profit"])
+    trace = pd.read_csv("a/trace.csv")
+    step = int(trace.charge_kw.idxmax())
+    assert "most like" in energyrl("explain", "run=a", f"step={step}").out
+    assert min(pd.read_csv("a/explanation.csv").battery_kw.sum(), 2.5) == approx(trace.charge_kw[step]) != 0
+    assert (
+        "price 0.3" in energyrl("explain", "run=a", "state.price=0.3").out
+        and Path("a/explanation.png").exists()
+    )
+    assert "no reasons" in energyrl("explain", "run=teacher").out
+    for word, said in (
+        ("state.prize=1", "price"),
+        ("state.price=x", "number"),
+        ("step=99999", "counts from 0"),
+    ):
+        assert said in energyrl("explain", "run=a", word, code=2).err
+    assert "agent=ppo" in energyrl("train", *site, "agent=kmeans", "agent.teacher=a", code=2).err
+
+
+def test_explain_draws_a_q_table(energyrl):
+    energyrl("train", write_farm(), "agent.episodes=500", "hydra.run.dir=a")
+    shown = energyrl("explain", "run=a", "state.hour=17.5", "state.soc=1", "state.own_supply=0").out
+    row = pd.read_csv("a/q_table.csv").query("hour == '17 to 18' and soc == 'from 0.999'").iloc[0]
+    assert f"here is {row.best_action}" in shown and f"state {row.visits:,} times" in shown
+    assert Path("a/explanation_map.png").exists()
