@@ -38,7 +38,9 @@ def test_the_future_changes_no_earlier_action(env, agent):
     later = np.arange(60) >= cut
     # Prices are public up to the midnight after the cut, which is before the next day's come out.
     series = {
-        name: np.where(later & ((name != "price") | (np.arange(60) >= 48)), 3 * values[::-1], values)
+        name: np.where(
+            later & ((name != "price") | (np.arange(60) >= 48)), 20 * (name == "pv") + values / 3, values
+        )
         for name, values in site.series.items()
     }
     systems = [

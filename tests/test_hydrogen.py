@@ -104,7 +104,8 @@ def students():
 def test_students_keep_their_teachers_gain(students):
     kept = {name: scored.kpis["teacher_gain_share"] for name, (_, scored) in students.items()}
     assert students["prototype"][1].kpis["optimum_share"] > 0.5
-    assert kept["prototype"] > 0.9 and min(kept.values()) > 0.5
+    assert kept["prototype"] > 0.95 and kept["prototype_learned"] > 0.9
+    assert students["prototype"][1].kpis["action_mse"] < students["kmeans"][1].kpis["action_mse"]
 
 
 def test_each_prototype_gives_its_own_action(students):
@@ -153,7 +154,7 @@ def test_explain_adds_up_to_the_action(energyrl):
 
 
 def test_explain_draws_a_q_table(energyrl):
-    energyrl("train", write_farm(), "agent.episodes=500", "hydra.run.dir=a")
+    energyrl("train", write_farm(), "agent.episodes=50000", "hydra.run.dir=a")
     shown = energyrl("explain", "run=a", "state.hour=17.5", "state.soc=1", "state.own_supply=0").out
     row = pd.read_csv("a/q_table.csv").query("hour == '17 to 18' and soc == 'from 0.999'").iloc[0]
     assert f"here is {row.best_action}" in shown and f"state {row.visits:,} times" in shown

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
+from energyrl_cli.mappings import flatten
 from energyrl_cli.reports.html import render
 from energyrl_cli.reports.summary import summarise
 from energyrl_cli.reports.wording import number, source_lines
@@ -59,7 +60,12 @@ def _jobs(run: RunFolder, source: str | None) -> pd.DataFrame:
         found = run.table(source)
         return pd.DataFrame() if found is None else found
     if run.record["kind"] in STUDIES:
-        return summarise(run).finished
+        jobs = summarise(run).finished
+        # A key that the quick version does not sweep can still be asked for.
+        fixed = {
+            key: value for key, value in flatten(run.config).items() if key not in jobs and np.isscalar(value)
+        }
+        return pd.concat([jobs, pd.DataFrame(fixed, index=jobs.index)], axis=1)
     return pd.DataFrame([run.kpis | {"train_seconds": run.record["train_seconds"]}])
 
 
