@@ -13,7 +13,6 @@ from energyrl_cli.envs.market import published_until
 from energyrl_cli.envs.rollout import Replay, Script, run_from
 from energyrl_cli.jit import Stopwatch
 from energyrl_cli.schema import Count, Positive
-from energyrl_cli.threads import in_threads
 
 
 class MpcSettings(AgentSettings):
@@ -80,8 +79,7 @@ class Mpc(Planning):
         taken, total = itertools.count(1), len(task.part.steps)
         stop = threading.Event()
 
-        def run_block(block: int) -> np.ndarray:
-            (start, end), state = task.part.spans[block], task.start_states[block].copy()
+        def run_block(state: np.ndarray, start: int, end: int) -> np.ndarray:
             plan = Replay(np.zeros((end, *task.action_array().shape)))
             try:
                 for t in itertools.takewhile(lambda _: not stop.is_set(), range(start, end)):
@@ -95,5 +93,5 @@ class Mpc(Planning):
 
         watch = Stopwatch()
         with watch.running():
-            plans = in_threads(run_block, range(len(task.part.spans)))
+            plans = system.each_block(run_block)
         return Fit({}, total, watch.seconds), Script(np.concatenate(plans), np.zeros(1, dtype=np.int64))

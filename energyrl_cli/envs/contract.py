@@ -1,5 +1,6 @@
 """The Python half of the env contract. Agents and studies know a system only through this."""
 
+import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ from energyrl_cli.schema import NonNegative, Section
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
+from energyrl_cli.threads import in_threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -140,10 +142,21 @@ class System(ABC):
 
     def __init__(self, settings: Any, data: DataSettings, site: Site, split: Split) -> None:
         self.settings, self.data, self.site, self.split = settings, data, site, split
+        self._built: dict[Part, Task] = {}
 
     @classmethod
     def agents(cls) -> list[str]:
         return [*cls.rules, *cls.other_agents]
+
+    def build(self, part: Part) -> Task:
+        """For `plain_task`."""
+        raise NotImplementedError
+
+    def plain_task(self, part: Part) -> Task:
+        """Built once, for `task` to put a reward on."""
+        if part not in self._built:
+            self._built[part] = self.build(part)
+        return self._built[part]
 
     @abstractmethod
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
@@ -201,6 +214,15 @@ class System(ABC):
             (self.site.local_hour[t] + self.site.step_hours * np.arange(len(forecast["pv"]))) % 24
         )
 
+    def each_block(self, solve: Callable[[np.ndarray, int, int], Any]) -> list[Any]:
+        """Call `solve` with each scored block's own copy of its first state, its start and its end, on
+        all cores.
+        """
+        task = self.task(self.split.score)
+        return in_threads(
+            lambda block: solve(*block), zip(task.start_states.copy(), *task.part.spans.T, strict=True)
+        )
+
     def clock_columns(self) -> dict[str, Any]:
         """The first columns of a trace with a row for each scored step."""
         site, part = self.site, self.split.score
@@ -222,10 +244,12 @@ class System(ABC):
         """Further tables for the run folder."""
         return {}
 
-    @staticmethod
-    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
-        """Plots, drawn from the run folder's tables alone."""
-        return {}
+    @classmethod
+    def figures(cls, table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
+        """Plots, drawn from the run folder's tables alone. A built-in system's are in its module `plots`."""
+        package = cls.__module__.rpartition(".")[0]
+        is_built_in = package.startswith(f"{__package__}.")
+        return importlib.import_module(f"{package}.plots").figures(table, agent) if is_built_in else {}
 
     @staticmethod
     def study_part(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:

@@ -1,4 +1,4 @@
-"""A network or a prototype policy as an ONNX model, in double precision as it is scored."""
+"""A network or a prototype policy as an ONNX model."""
 
 import json
 from typing import Any

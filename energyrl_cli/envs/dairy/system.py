@@ -1,9 +1,9 @@
 """The dairy system as agents and studies see it."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,6 @@ from energyrl_cli.envs.rollout import Replay, Script, total_reward, trace_rows
 from energyrl_cli.envs.weights import WeightedReward
 from energyrl_cli.physics.battery import Battery
 from energyrl_cli.series.split import Part
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TINY = 1e-9  # stands in for a battery of no size in ratios
 
@@ -74,7 +71,7 @@ class DairySystem(System):
         steps = int(np.ceil(min(np.ceil(self._fill_hours), 8) / self.site.step_hours))
         return price, prices.daily_bands(price, self.site.local_day, steps)
 
-    def _build(self, part: Part) -> Task:
+    def build(self, part: Part) -> Task:
         site, settings, battery = self.site, self.settings, self._battery
         series = {name: np.where(part.visible, values, np.nan) for name, values in site.series.items()}
         series["price"], band = self._price_and_band(part)
@@ -121,15 +118,11 @@ class DairySystem(System):
             row_columns=step.ROW_COLUMNS,
         )
 
-    @cached_property
-    def _plain_tasks(self) -> dict[Part, Task]:
-        return {part: self._build(part) for part in (self.split.train, self.split.score)}
-
     def _idle(self) -> Replay:
         return Replay(np.zeros((len(self.site), 1, 1)))
 
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
-        plain = self._plain_tasks[part]
+        plain = self.plain_task(part)
         if reward is None:
             return plain
         params = plain.params
@@ -253,12 +246,6 @@ class DairySystem(System):
         if result.controller is not None and not isinstance(result.controller, Script):
             tables["policy_map"] = kpis.policy_map(self.task(self.split.score), result.controller)
         return tables
-
-    @staticmethod
-    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
-        from energyrl_cli.envs.dairy import plots
-
-        return plots.figures(table, agent)
 
 
 SYSTEM = DairySystem

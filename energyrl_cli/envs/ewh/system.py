@@ -1,9 +1,9 @@
 """The island as agents and studies see it."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -29,10 +29,6 @@ from energyrl_cli.envs.weights import WeightedReward
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split, one_day
-from energyrl_cli.threads import in_threads
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 WARM_UP_DAYS = 3
 # Heaters that train in one call. It must not depend on the number of threads, or the results would.
@@ -172,7 +168,7 @@ class IslandSystem(System):
             _forecasts[key] = forecast_days(settings.forecast, settings.seed, views[0], views)
         return {part: found @ [1.0, -1.0] for part, found in zip(self._parts, _forecasts[key], strict=True)}
 
-    def _build(self, part: Part) -> Task:
+    def build(self, part: Part) -> Task:
         task = self._bare_tasks[part]
         params, states = task.params._replace(inputs=task.params.inputs.copy()), task.start_states.copy()
         params.inputs["net_kw"][:-1] = np.where(
@@ -185,12 +181,8 @@ class IslandSystem(System):
             step.begin_block(params, state, start)
         return dataclasses.replace(task, params=params, start_states=states, crews=self._crews)
 
-    @cached_property
-    def _tasks(self) -> dict[Part, Task]:
-        return {part: self._build(part) for part in self._parts}
-
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
-        task = self._tasks[part]
+        task = self.plain_task(part)
         return dataclasses.replace(
             task, params=task.params._replace(prices=kpis.prices(self.settings, reward))
         )
@@ -230,9 +222,7 @@ class IslandSystem(System):
         return rules.Setpoints(planned_setpoints_c(self.task(self.split.score, reward), members, search))
 
     def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
-        task = self.task(self.split.score)
-        blocks = zip(task.start_states, task.part.spans, strict=True)
-        return np.vstack(in_threads(lambda block: bound_rows(task.params, block[0], *block[1]), blocks)), 0.0
+        return np.vstack(self.each_block(partial(bound_rows, self.task(self.split.score).params))), 0.0
 
     def trace(self, rows: np.ndarray) -> pd.DataFrame:
         part, steps = self.split.score, self.split.score.steps
@@ -282,12 +272,6 @@ class IslandSystem(System):
                 f"and repeating the day before by {own['persistence_mae_kw']:,.0f} kW."
             )
         return notes
-
-    @staticmethod
-    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
-        from energyrl_cli.envs.ewh import plots
-
-        return plots.figures(table, agent)
 
     @staticmethod
     def study_part(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:

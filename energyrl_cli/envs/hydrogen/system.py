@@ -1,9 +1,9 @@
 """The PV, battery and hydrogen plant as agents and studies see it."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -29,10 +29,6 @@ from energyrl_cli.errors import UserError
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
-from energyrl_cli.threads import in_threads
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 TINY = 1e-9
 
@@ -133,7 +129,7 @@ class HydrogenSystem(System):
         }
         return np.nan_to_num(own[name])
 
-    def _build(self, part: Part) -> Task:
+    def build(self, part: Part) -> Task:
         site, settings, hours = self.site, self.settings, self.site.step_hours
         inputs = np.zeros((len(site) + 1, step.INPUTS))
         inputs[:-1, step.PV_KW], inputs[:-1, step.PRICE] = (
@@ -186,16 +182,12 @@ class HydrogenSystem(System):
         )
 
     @cached_property
-    def _tasks(self) -> dict[Part, Task]:
-        return {part: self._build(part) for part in (self.split.train, self.split.score)}
-
-    @cached_property
     def _usual_price(self) -> float:
         """Under weights, a kWh bought and a kW of swing each count as this much money."""
         return float(np.abs(self._price(self.split.train)[self.split.train.steps]).mean())
 
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
-        task, weights = self._tasks[part], step.Weights()
+        task, weights = self.plain_task(part), step.Weights()
         if isinstance(reward, PaperReward):
             weights = step.Weights(costs=reward.penalty_scale, idle_income=0.0)
         elif isinstance(reward, WeightedReward):
@@ -246,8 +238,7 @@ class HydrogenSystem(System):
     def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         task = self.task(self.split.score)
 
-        def solve(block: int) -> tuple[np.ndarray, float]:
-            (start, end), state = task.part.spans[block], task.start_states[block].copy()
+        def solve(state: np.ndarray, start: int, end: int) -> tuple[np.ndarray, float]:
             pv_kw, price = task.params.inputs[start:end, : step.PRICE + 1].T
             actions, rows = np.zeros((end, 1, 2)), np.zeros((end - start, len(step.ROW_COLUMNS)))
             actions[start:], gap = best_actions(
@@ -256,7 +247,7 @@ class HydrogenSystem(System):
             run_from(task, Replay(actions), state, start, end, rows)
             return rows, gap
 
-        blocks, gaps = zip(*in_threads(solve, range(len(task.part.spans))), strict=True)
+        blocks, gaps = zip(*self.each_block(solve), strict=True)
         return np.vstack(blocks), sum(gaps)
 
     def trace(self, rows: np.ndarray) -> pd.DataFrame:
@@ -306,12 +297,6 @@ class HydrogenSystem(System):
                 f"Eq. 5 as printed makes the battery's wear {own['battery_cost']:,.0f}. It is no real cost."
             )
         return notes
-
-    @staticmethod
-    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
-        from energyrl_cli.envs.hydrogen import plots
-
-        return plots.figures(table, agent)
 
     @staticmethod
     def study_part(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:

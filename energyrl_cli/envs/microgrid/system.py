@@ -1,9 +1,9 @@
 """The microgrid as agents and studies see it."""
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping
+from functools import cached_property, partial
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -27,10 +27,6 @@ from energyrl_cli.physics.battery import BatterySettings
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split, one_day
-from energyrl_cli.threads import in_threads
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 LAGS = 4  # agents of a kind follow the site's profile 0, 1, 2 and 3 steps late, in turn
 RATING_MARGIN = 1.25  # over the training weeks' peak
@@ -110,7 +106,7 @@ class MicrogridSystem(System):
             wear_cost_per_kwh=0.0,
         )
 
-    def _build(self, part: Part) -> Task:
+    def build(self, part: Part) -> Task:
         settings, unit_kw, counts, hours = self.settings, self._unit_kw, self._counts, self.site.step_hours
         trained_kw = self._profiles_kw(self.split.train)[self.split.train.steps]
         peaks_kw = (
@@ -161,13 +157,9 @@ class MicrogridSystem(System):
             reward_terms=step.TERMS,
         )
 
-    @cached_property
-    def _tasks(self) -> dict[Part, Task]:
-        return {part: self._build(part) for part in (self.split.train, self.split.score)}
-
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
         task, scheme, per_kw = (
-            self._tasks[part],
+            self.plain_task(part),
             self.settings.scheme.model_dump(exclude={"corridor"}),
             1 / self._unit_kw,
         )
@@ -206,21 +198,18 @@ class MicrogridSystem(System):
         task = self.task(self.split.score)
         actions = np.zeros((len(self.site), task.agents, 1))
 
-        def solve(block: int) -> None:
-            (start, end), state = task.part.spans[block], task.start_states[block]
+        def solve(state: np.ndarray, start: int, end: int) -> None:
             actions[start:end] = optimum.best_actions(
                 task.params, state, start, end, self.settings.unserved_weight
             )
 
-        in_threads(solve, range(len(task.part.spans)))
+        self.each_block(solve)
         return trace_rows(task, Replay(actions)), 0.0
 
     @cached_property
     def _least_error_kw(self) -> float:
-        task = self.task(self.split.score)
-        blocks = zip(task.start_states, task.part.spans, strict=True)
         return sum(
-            in_threads(lambda block: optimum.least_profile_error_kw(task.params, block[0], *block[1]), blocks)
+            self.each_block(partial(optimum.least_profile_error_kw, self.task(self.split.score).params))
         )
 
     def trace(self, rows: np.ndarray) -> pd.DataFrame:
@@ -288,12 +277,6 @@ class MicrogridSystem(System):
         return notes + ["env.peaks rescales the profiles, so figures in kW are in those units."] * bool(
             scaled
         )
-
-    @staticmethod
-    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
-        from energyrl_cli.envs.microgrid import plots
-
-        return plots.figures(table, agent)
 
     @staticmethod
     def study_part(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:

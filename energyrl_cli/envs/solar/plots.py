@@ -1,12 +1,11 @@
 """The plots of one run of the solar plant."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-BLUE, ORANGE, GREEN, RED, PINK = (f"C{k}" for k in range(5))
+from energyrl_cli.envs.plotting import BLUE, GREEN, ORANGE, PINK, Tables
+
 SOURCES = {"solar": ("solar", ORANGE), "chiller": ("chiller", GREEN), "heat_pump": ("heat pump", BLUE)}
 
 
@@ -73,7 +72,7 @@ def monthly(trace: pd.DataFrame, days: pd.DataFrame, agent: str) -> Figure:
     return figure
 
 
-def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> dict[str, Figure]:
+def figures(table: Tables, agent: str) -> dict[str, Figure]:
     trace, days = table("trace"), table("days")
     if trace is None or days is None:
         return {}

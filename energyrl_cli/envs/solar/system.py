@@ -2,9 +2,9 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,6 @@ from energyrl_cli.physics.tank import WATER_KJ_L_K
 from energyrl_cli.series.settings import WEATHER_KINDS, DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split, split_site
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 EVEN_WEIGHTS = SolarReward(name="weighted", alpha=1 / 3, beta=1 / 3, gamma=1 / 3)
 
@@ -247,12 +244,6 @@ class SolarSystem(System):
                 "Set env.mains.mean_air_c and env.mains.air_range_k."
             )
         return notes
-
-    @staticmethod
-    def figures(table: Callable[[str], pd.DataFrame | None], agent: str) -> "dict[str, Figure]":
-        from energyrl_cli.envs.solar import plots
-
-        return plots.figures(table, agent)
 
     @staticmethod
     def study_part(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:
