@@ -240,3 +240,11 @@ def test_a_sweep_over_the_link_plots_the_saving(energyrl):
 )
 def test_mistakes_are_named(energyrl, word, said):
     assert said in energyrl("train", "env=ewh", word, code=2).err
+
+
+def test_the_table_follows_the_comfort_band_and_shows_the_guard():
+    band = ("env.comfort.low_c=45", "env.comfort.preferred_c=52", "env.comfort.high_c=60")
+    policy = train_and_score(settings_for(*DAY, *band, "agent.episodes=100"))[0].policy
+    best = policy["actions"][policy["q"].argmax(axis=-1)].reshape(20, -1, 9)
+    assert policy["edges_temperature"][[0, -1]] == approx([45, 57])
+    assert (best[..., 0] == "on").all() and (best[..., 1] != "on").any()

@@ -159,3 +159,9 @@ def test_explain_draws_a_q_table(energyrl):
     row = pd.read_csv("a/q_table.csv").query("hour == '17 to 18' and soc == 'from 0.999'").iloc[0]
     assert f"here is {row.best_action}" in shown and f"state {row.visits:,} times" in shown
     assert Path("a/explanation_map.png").exists()
+
+
+def test_a_long_block_is_planned_in_pieces_that_join():
+    system = plant(np.tile([0.3] * 6 + [0.05] * 18, 15), 0.0, "env.case=3")
+    trace = system.trace(system.optimal_rows()[0])
+    assert trace.discharge_kw.sum() == approx(14 * 9.5) and trace.soc_kwh[167] == approx(10)

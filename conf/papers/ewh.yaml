@@ -3,9 +3,9 @@ data: Only one of the paper's three years of Ushant is public, and none of its h
 quick: [env.heaters=5, env.day=192, env.forecast.units=4, env.forecast.updates_per_day=0]
 runs:
   year: {words: [experiment=ewh_paper], pictures: [heater, dispatch]}
-  day: {words: [experiment=ewh_paper_day], quick: [seed=0], pictures: [learning_curves]}
-  rates: {words: [experiment=ewh_paper_rates], quick: [agent.epsilon=0.01, "agent.learning_rate=0.9,0.15"]}
-  years: {words: [experiment=ewh_paper_years]}
+  day: {words: [experiment=ewh_paper_day], takes: [data., env.day], quick: [seed=0], pictures: [learning_curves]}
+  rates: {words: [experiment=ewh_paper_rates], takes: [data., env.day], quick: [agent.epsilon=0.01, "agent.learning_rate=0.9,0.15"]}
+  years: {words: [experiment=ewh_paper_years], takes: []}
   scenarios: {words: [experiment=ewh_scenarios], quick: [env.scenario=3], pictures: [savings]}
   batteries: {words: [experiment=ewh_batteries], quick: ["env.battery.capacity_kwh=0,2000"], pictures: [savings]}
   link: {words: [experiment=ewh_link], quick: [env.link.loss_share=0.0], pictures: [savings]}
@@ -18,7 +18,7 @@ tables:
       cold_draw_share: cold_draw_share
     rows:
       - {label: "The paper's set-up, held-out weeks", run: year, published: [8.91]}
-      - {label: "The same, two years and a test year", run: years, where: agent == 'qlearn', published: [8.91]}
+      - {label: "The same, two synthetic years and a test year", run: years, where: agent == 'qlearn', published: [8.91]}
       - {label: GA in that test year, run: years, where: agent == 'ga', published: []}
       - {label: "Defaults, measured tariff", run: link, where: "`env.tariff` == 'measured' and `env.link.loss_share` == 0", published: [8.91]}
       - {label: "Defaults, predicted tariff", run: link, where: "`env.tariff` == 'predicted' and `env.link.loss_share` == 0", published: [8.85]}

@@ -1,9 +1,9 @@
 title: "Haemmerle, Deshpande, Moehl and Weichhart (2022): a multi-agent microgrid"
-data: The paper's profiles are not public. Ours are one June day, scaled to its peaks.
+data: The paper's profiles are not public. Ours are one day, scaled to its peaks.
 quick: [agent.steps=4000]
 runs:
-  main: {words: [experiment=microgrid_paper], pictures: [agents, balance, learning_curve]}
-  scaling: {words: [experiment=microgrid_paper_scaling], quick: ["+layout=grid_1_1_1,grid_5_5_3"]}
+  main: {words: [experiment=microgrid_paper], takes: [data., env.day], pictures: [agents, balance, learning_curve]}
+  scaling: {words: [experiment=microgrid_paper_scaling], takes: [data., env.day], quick: ["+layout=grid_1_1_1,grid_5_5_3"]}
 tables:
   - title: "The main experiment and Table I"
     columns:

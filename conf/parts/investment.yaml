@@ -7,6 +7,8 @@ upkeep_share: 0.01
 #   size: the amounts to buy.  price: of one unit.  worth: the money that one unit of a KPI brings.
 #   sets: the keys that an amount replaces, where the others keep their proportion to the first.
 #   adds: the key that it is added to.  scales: the series whose peak it is added to.
+#   fixed_price: paid once for any amount.
+fixed_price: {}
 sets: {}
 adds: {}
 scales: {}

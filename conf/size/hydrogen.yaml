@@ -2,7 +2,10 @@ size:
   battery_kwh: [0, 5, 10, 20]
   vessel_kwh: [0, 30, 100]
 price: {battery_kwh: 250, vessel_kwh: 20}
-# The battery's wear is left out, since it is bought here. The stacks are paid for by the hour.
+# With any vessel come the two stacks.
+fixed_price: {vessel_kwh: 6000}
+overrides: [agent=rule, env.electrolyser.capital_per_kw=0, env.fuel_cell.capital_per_kw=0]
+# The battery's wear is left out, since it is bought here.
 worth: {income: 1, hydrogen_cost: -1}
 sets:
   battery_kwh: [env.battery.capacity_kwh, env.battery.power_kw]

@@ -4,7 +4,8 @@ bins:
   hour: 12
   weekend: 2
   tariff: 3
-  temperature: [55, 56, 57, 58, 59, 61, 64, 67]
+  # Across env.comfort's band, and finest near its lower limit.
+  temperature: null
 episodes: 3000
 discount: 0.93
 trace_decay: 0.01

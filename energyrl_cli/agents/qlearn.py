@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole
 from energyrl_cli.agents.qlearn_fleet import greedy_run, run_round
 from energyrl_cli.agents.qlearn_kernel import KEPT, Deployed, Memory, Rates, run_episodes
-from energyrl_cli.agents.table import Table, bin_edges, fill_unseen, make_table, readable
+from energyrl_cli.agents.table import Table, apply_guards, bin_edges, fill_unseen, make_table, readable
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
 from energyrl_cli.envs.rollout import total_reward
 from energyrl_cli.errors import UserError, check_names
@@ -32,7 +32,7 @@ STEPS_PER_CALL = 10_000_000
 
 class QLearnSettings(AgentSettings):
     state: Annotated[list[str], Field(min_length=1)] | None
-    bins: dict[str, Annotated[int, Field(ge=1, le=10_000)] | list[float]]
+    bins: dict[str, Annotated[int, Field(ge=1, le=10_000)] | list[float] | None]
     actions: Annotated[list[str], Field(min_length=1)] | None
     episodes: Whole
     episode_hours: Positive
@@ -92,8 +92,10 @@ class QLearn(Agent):
 
     def _bins(self, system: System, reward: RewardSettings) -> dict[str, int | list[float]]:
         state = self.settings.state or system.default_state(reward)
-        counted = {name: (np.arange(1.0, count)).tolist() for name, count in system.levels().items()}
-        return {name: self.settings.bins.get(name, counted.get(name, DEFAULT_BINS)) for name in state}
+        given = system.default_bins() | {
+            name: bins for name, bins in self.settings.bins.items() if bins is not None
+        }
+        return {name: given.get(name, DEFAULT_BINS) for name in state}
 
     def _episodes(self, task: Task) -> np.ndarray:
         return task.possible_episodes(self.settings.episode_hours, self.settings.episode_start_hour)
@@ -186,6 +188,7 @@ class QLearn(Agent):
             training.progress(done / total, learned | {"counters": np.array(counters)})
         if self.settings.fill_unseen:
             fill_unseen(policy)
+        apply_guards(policy, system.guards())
         return Fit(policy, steps, watch.seconds, pd.DataFrame(curve, columns=CURVE_COLUMNS))
 
     def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Table | Deployed:

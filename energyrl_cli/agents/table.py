@@ -136,6 +136,16 @@ def fill_unseen(policy: Arrays) -> None:
         is_open &= count == 0
 
 
+def apply_guards(policy: Arrays, guards: dict[str, tuple[float, str]]) -> None:
+    """Where the system overrules the agent, the values are noise. Make the table say what is really done."""
+    edges, actions = state_edges(policy), list(policy["actions"])
+    q = policy["q"].reshape(len(policy["q"]), *(len(one) + 1 for one in edges.values()), -1)
+    for name, (limit, choice) in guards.items():
+        if name in edges and choice in actions:
+            guarded = np.moveaxis(q, 1 + list(edges).index(name), 0)[: np.count_nonzero(edges[name] <= limit)]
+            guarded[..., actions.index(choice)] = guarded.max(axis=-1) + EDGE_SLACK
+
+
 def bin_labels(edges: np.ndarray) -> list[str]:
     if not len(edges):
         return ["any"]

@@ -9,7 +9,8 @@ Give the same command again to go on after an interruption.
   quick=true    a short version, which only shows that everything runs
   dir=DIR       where the pages go; by default outputs/papers, or outputs/papers_quick
 
-With one paper, `data.` keys give your own data. Sweeps use all cores unless hydra/launcher is set.
+With one paper, `data.` keys give your own data, and env.day the day of its one-day experiments.
+Sweeps use all cores unless hydra/launcher is set.
 """
 
 import json
@@ -48,12 +49,17 @@ def _run(folder: RunFolder, words: list[str], launcher: list[str], tracking: lis
 
 def main(arguments: Arguments) -> int:
     passed = [
-        word for word in arguments.overrides if key_of(word).startswith(("data.", "tracking.uri", "hydra"))
+        word
+        for word in arguments.overrides
+        if key_of(word).startswith(("data.", "env.day", "tracking.uri", "hydra"))
     ]
     options = Arguments([word for word in arguments.overrides if word not in passed]).options(Options)
     if options.paper not in (*PAPERS, "all"):
         raise UserError(f"There is no paper={options.paper}. {suggest(options.paper, (*PAPERS, 'all'))}")
-    data, tracking = ([word for word in passed if word.startswith(start)] for start in ("data.", "tracking."))
+    data, tracking = (
+        [word for word in passed if word.startswith(start)]
+        for start in (("data.", "env.day"), ("tracking.",))
+    )
     if data and options.paper == "all":
         raise UserError("The papers need different data, so give data keys with one paper at a time.")
     launcher = list(filter(is_for_hydra, passed))
@@ -82,7 +88,7 @@ def main(arguments: Arguments) -> int:
         for run in paper.runs:
             try:
                 if _run(
-                    RunFolder(folder.path / run), paper.words(run, options.quick) + data, launcher, tracking
+                    RunFolder(folder.path / run), paper.words(run, options.quick, data), launcher, tracking
                 ):
                     return 1
             except UserError:

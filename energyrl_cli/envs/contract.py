@@ -135,6 +135,7 @@ class System(ABC):
     policy_keys: ClassVar[tuple[str, ...]] = ()  # of `env`: a saved policy means nothing if one changes
     baseline: ClassVar[str]  # the rule at which `optimum_share` is 0
     objective: ClassVar[str]  # the KPI that `optimum_share` is measured on
+    is_cost: ClassVar[bool] = False  # set it if the optimum's objective must not be above the baseline's
     terms: ClassVar[Mapping[str, Term]] = {}  # by weight
     headline: ClassVar[tuple[str, ...]]  # the KPIs of the table that ends a run
 
@@ -174,8 +175,18 @@ class System(ABC):
         """The discrete actions that can pay under these settings. Needless ones only add noise."""
         return list(self.choices)
 
-    def levels(self) -> dict[str, int]:
-        """The features that count from 0, with how many values each takes. Each value gets its own bin."""
+    def default_bins(self) -> dict[str, list[float]]:
+        """The edges between bins, for features whose range depends on the settings."""
+        return {}
+
+    def guards(self) -> dict[str, tuple[float, str]]:
+        """For a feature: a value below which the system itself makes a choice, whatever the agent says."""
+        return {}
+
+    def constants(self) -> dict[str, Any]:
+        """What a controller elsewhere needs, besides the policy, to work out features and carry out
+        actions.
+        """
         return {}
 
     def goal(self, reward: RewardSettings) -> Hashable:

@@ -53,13 +53,15 @@ def appraise(study: RunFolder) -> Sizes:
         list(table),
         sum((1 + terms["discount_rate"]) ** -(year + 1) for year in range(terms["years"])),
     )
-    table["investment"] = investment = table[names] @ pd.Series(terms["price"])[names]
+    fixed = sum(price * (table[name] > 0) for name, price in terms["fixed_price"].items())
+    table["investment"] = investment = table[names] @ pd.Series(terms["price"])[names] + fixed
     for controller, suffix in SUFFIXES.items():
         table[f"yearly_saving{suffix}"] = saving = worth[controller] - worth[controller][0]
         net = saving - terms["upkeep_share"] * investment
         table[f"payback_years{suffix}"] = investment / net.where(net > 0)
         table[f"npv{suffix}"] = annuity * net - investment
     prices = ", ".join(f"{terms['price'][name]:g} for each of {name}" for name in names)
+    prices += "".join(f", and {price:g} with any {name}" for name, price in terms["fixed_price"].items())
     values = ", ".join(f"{value:g} for each of {name}" for name, value in terms["worth"].items())
     sentences = [
         f"With {plan['jobs'][0]['config']['agent']['name']}: {_advice(table, names, '')}.",

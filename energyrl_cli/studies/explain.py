@@ -26,6 +26,13 @@ class Explanation:
     policy: Arrays
 
 
+def guard_sentences(system: System) -> list[str]:
+    return [
+        f"While {name} is below {limit:g}, the action must be {choice}."
+        for name, (limit, choice) in system.guards().items()
+    ]
+
+
 def _by_prototypes(policy: Arrays, system: System, state: np.ndarray) -> tuple[list[str], pd.DataFrame]:
     alike, names = similarities(policy, state), list(map(str, policy["prototypes"]))
     table, sentences = pd.DataFrame({"prototype": names, "similarity": alike}), []
@@ -128,5 +135,13 @@ def explain(folder: RunFolder, step: int | None, typed: dict[str, float], member
         sentences, table = _by_table(policy, system, values, member)
     else:
         sentences, table = _by_network(policy, system, values, usual, member)
+    sentences += guard_sentences(system)
+    if not typed and len(policy["actions"]):  # the best action may have been barred
+        done = zip(system.controls, actions[step, member], strict=True)
+        sentences.append(
+            "Of the actions open to it, it set "
+            + ", ".join(f"{name} = {value:.3g}" for name, value in done)
+            + "."
+        )
     where = "A typed state" if step is None else f"Step {step}" + ", with typed changes" * bool(typed)
     return Explanation(where, state, sentences, table, policy)

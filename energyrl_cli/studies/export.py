@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from energyrl_cli.agents.table import EDGE_SLACK, state_edges
-from energyrl_cli.envs import system_class
 from energyrl_cli.envs.contract import Arrays
 from energyrl_cli.errors import UserError
 from energyrl_cli.runs.files import csv_bytes
 from energyrl_cli.runs.folder import FINISHED, RunFolder
+from energyrl_cli.studies.explain import guard_sentences
+from energyrl_cli.studies.saved import saved_problem
+from energyrl_cli.studies.settings import RunSettings
 
 
 def _edges(policy: Arrays) -> dict[str, np.ndarray]:
@@ -54,11 +56,15 @@ def exported(folder: RunFolder, suffix: str) -> bytes:
             f"This policy is a {'table' if 'q' in policy else 'network'}, so out must end in "
             f"{' or '.join(fitting)}."
         )
-    system = system_class(config["env"]["name"])
+    settings = RunSettings.parse(config)
+    inputs = "training_inputs" if settings.eval_data else "inputs"
+    system = saved_problem(folder, inputs, settings, settings.data).system
     about: dict[str, Any] = {
         "env": config["env"]["name"],
         "features": {str(name): system.features[name].meaning for name in policy["state"]},
         "actions": {str(name): system.choices[name] for name in policy["actions"]},
+        "guards": guard_sentences(system),
+        "constants": system.constants(),
     }
     if suffix == ".onnx":
         from energyrl_cli.agents.deep.to_onnx import as_onnx

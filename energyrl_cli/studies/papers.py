@@ -19,6 +19,7 @@ PAPERS = ("dairy", "solar", "ewh", "hydrogen", "microgrid")
 
 class Experiment(Section):
     words: list[str]
+    takes: list[str] = ["data."]  # which of a user's keys  # noqa: RUF012
     quick: list[str] = []  # noqa: RUF012
     pictures: list[str] = []  # noqa: RUF012
 
@@ -46,8 +47,13 @@ class Paper(Section):
     runs: dict[str, Experiment]
     tables: list[Table]
 
-    def words(self, run: str, quick: bool) -> list[str]:
-        return [*self.runs[run].words, *(self.quick + self.runs[run].quick) * quick]
+    def words(self, run: str, quick: bool, given: list[str]) -> list[str]:
+        own = self.runs[run]
+        return [
+            *own.words,
+            *(self.quick + own.quick) * quick,
+            *(word for word in given if word.startswith(tuple(own.takes))),
+        ]
 
 
 def paper_named(name: str) -> Paper:

@@ -91,9 +91,17 @@ class Problem:
                 f"The optimum's search hit its limit, within {gap:.2g} of the best {system.objective}."
             )
 
+        bounds = system.task(system.split.score).action_bounds[0]
+        if (
+            "ranges" in policy
+            and not len(policy["actions"])
+            and not np.allclose(policy["ranges"][:, ::2], bounds)
+        ):
+            notes.append("The policy was trained for other ratings than this plant's, and keeps to those.")
+
         baseline = references[system.baseline][system.objective]
         saving = baseline - references["optimal"][system.objective]
-        if abs(saving) > NO_SAVING * max(abs(baseline), 1.0):
+        if (saving if system.is_cost else abs(saving)) > NO_SAVING * max(abs(baseline), 1.0):
             for row in rows.values():
                 row["optimum_share"] = (baseline - row[system.objective]) / saving + 0.0
         else:

@@ -19,7 +19,7 @@ from energyrl_cli.studies.problem import load_problem
 from energyrl_cli.studies.settings import RunSettings
 from energyrl_cli.studies.sweep import Study, new_study
 
-OWN_KEYS = ("size", "price", "worth", "years", "discount_rate", "upkeep_share")
+OWN_KEYS = ("size", "price", "fixed_price", "worth", "years", "discount_rate", "upkeep_share")
 
 
 class Terms(Section):
@@ -28,6 +28,7 @@ class Terms(Section):
     upkeep_share: Share
     size: dict[str, Annotated[list[NonNegative], Field(min_length=1)]]
     price: dict[str, NonNegative]
+    fixed_price: dict[str, NonNegative]
     worth: dict[str, float]
     sets: dict[str, list[str]]
     adds: dict[str, str]

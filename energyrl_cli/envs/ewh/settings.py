@@ -91,6 +91,8 @@ class IslandSettings(EnvSettings):
             )
         if not self.heater.supply_c <= self.comfort.low_c < self.comfort.high_c <= self.heater.max_c:
             raise ValueError("comfort.low_c and .high_c must lie between heater.supply_c and heater.max_c")
+        if self.link.deadline_s > (3600 if self.tariff == "measured" else 86_400):
+            raise ValueError("the next message replaces a late one, so link.deadline_s cannot be past it")
         if self.battery.wear_cost_per_kwh:
             raise ValueError("the objective is diesel, so battery.wear_cost_per_kwh must be 0")
         return self

@@ -28,6 +28,10 @@ def generation_kw(
     if settings.scenario is not None:
         scenario = settings.scenarios[settings.scenario - 1]
         tidal_kw = scenario.tidal_kw
+        if site.complete.sum() * site.step_hours < 300 * 24:
+            notes.append(
+                "env.scenario gives this short period a whole year's mean PV. Consider env.scenario=null."
+            )
         sizes_kw = {
             "pv": ("a mean", found["pv"][visible].mean(), scenario.pv_mwh_per_year / 8.76),
             "wind": ("a peak", found["wind"][visible].max(), scenario.wind_kw),

@@ -58,6 +58,7 @@ class IslandSystem(System):
     policy_keys = ("heaters",)
     baseline = "thermostat"
     objective = "diesel_kwh"
+    is_cost = True
     terms = kpis.TERMS
     headline = (
         *("diesel_kwh", "optimum_share", "heater_kwh", "heater_diesel_kwh"),
@@ -204,6 +205,16 @@ class IslandSystem(System):
     def default_state(self, reward: RewardSettings) -> list[str]:
         return ["hour", "tariff", "temperature"]
 
+    def default_bins(self) -> dict[str, list[float]]:
+        low_c, high_c = self.settings.comfort.low_c, self.settings.comfort.high_c
+        return {"temperature": [low_c + (high_c - low_c) * k / 15 for k in (0, 1, 2, 3, 4, 6, 9, 12)]}
+
+    def guards(self) -> dict[str, tuple[float, str]]:
+        return {"temperature": (self.settings.comfort.low_c, "on")} if self.settings.comfort.guard else {}
+
+    def constants(self) -> dict[str, Any]:
+        return {"cut_out_c": self.settings.heater.max_c}
+
     def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
         if name == "thermostat":
             return {}
@@ -259,7 +270,10 @@ class IslandSystem(System):
     def notes(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
     ) -> list[str]:
-        notes = [*self._notes, "optimal is a bound: it runs the fleet as one tank, with perfect foresight."]
+        notes = [
+            *self._notes,
+            "optimal is a bound for fleets that stay warm: it runs them as one tank, with foresight.",
+        ]
         if own["cold_draw_share"] > baseline["cold_draw_share"] + self.settings.comfort.slack_share:
             notes.append(
                 "The tanks are cold more often than the thermostat's, so savings are not like for like."

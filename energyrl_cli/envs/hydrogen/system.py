@@ -31,6 +31,7 @@ from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
 
 TINY = 1e-9
+PIECE_HOURS = 168  # a longer block is too much for one search
 
 
 class HydrogenSystem(System):
@@ -239,13 +240,17 @@ class HydrogenSystem(System):
         task = self.task(self.split.score)
 
         def solve(state: np.ndarray, start: int, end: int) -> tuple[np.ndarray, float]:
-            pv_kw, price = task.params.inputs[start:end, : step.PRICE + 1].T
             actions, rows = np.zeros((end, 1, 2)), np.zeros((end - start, len(step.ROW_COLUMNS)))
-            actions[start:], gap = best_actions(
-                task.params, pv_kw, price, state, self.settings.wear.plan_layers
-            )
-            run_from(task, Replay(actions), state, start, end, rows)
-            return rows, gap
+            gaps, piece = 0.0, round(PIECE_HOURS / task.step_hours)
+            for first in range(start, end, piece):
+                last, seen = min(first + piece, end), min(first + piece * 3 // 2, end)
+                pv_kw, price = task.params.inputs[first:seen, : step.PRICE + 1].T
+                actions[first:seen], gap = best_actions(
+                    task.params, pv_kw, price, state, self.settings.wear.plan_layers
+                )
+                run_from(task, Replay(actions), state, first, last, rows[first - start : last - start])
+                gaps += gap
+            return rows, gaps
 
         blocks, gaps = zip(*self.each_block(solve), strict=True)
         return np.vstack(blocks), sum(gaps)
@@ -287,6 +292,10 @@ class HydrogenSystem(System):
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
     ) -> list[str]:
         notes = []
+        if np.diff(self.split.score.spans).max() * self.site.step_hours > PIECE_HOURS * 1.5:
+            notes.append(
+                "optimal plans a week at a time and sees half a week beyond, so it stores nothing for longer."
+            )
         if self.settings.random_start_soc is not None:
             notes.append(
                 "Stores start partly full, which is free energy. They changed by "

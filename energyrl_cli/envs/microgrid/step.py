@@ -28,8 +28,8 @@ CHOICES = {
 }
 SERIES = {
     "load": "its own load, in units",
-    "profile": "how far its profile, or the remainder, is above that load; for a battery, its charge",
-    "production": "how far total production is above total consumption",
+    "profile": "asinh((its profile or remainder - its load) / its first step); a battery's charge, 0 to 1",
+    "production": "asinh((total production - total consumption) / the tolerance)",
     "consumption": "total consumption, in units",
 }
 OBSERVED = tuple(f"{name}_{back}" for name in SERIES for back in range(PAST + 1))

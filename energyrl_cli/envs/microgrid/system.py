@@ -191,6 +191,12 @@ class MicrogridSystem(System):
             + reward.beta * (own["balance_share"] - baseline["balance_share"])
         }
 
+    def constants(self) -> dict[str, Any]:
+        p = self.plain_task(self.split.train).params
+        limits_kw = np.where(p.kinds == step.BATTERY, p.battery.power_kw, np.array(p.limit_kw)[p.kinds])
+        steps_kw = dict(zip(self.agent_names, (limits_kw[:, None] * p.shares[p.kinds]).tolist(), strict=True))
+        return {"unit_kw": p.unit_kw, "tolerance_kw": p.tolerance_kw, "kw_by_agent_and_action": steps_kw}
+
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return rules.Dispatch(uses_battery=name == "rule")
 

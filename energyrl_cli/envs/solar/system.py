@@ -129,13 +129,14 @@ class SolarSystem(System):
             task, params=task.params._replace(weights=tuple(goal.kpi_weights.tolist()))
         )
 
-    def levels(self) -> dict[str, int]:
-        return {
+    def default_bins(self) -> dict[str, list[float]]:
+        counts = {
             "decision": self._decisions,
             "path": paths.partial_paths(self._decisions - 1) if self._is_exhaustive else 1,
             "last_choice": len(step.CHOICES),
             "rests": min(self.settings.rests, self._decisions) + 1,
         }
+        return {name: np.arange(1.0, count).tolist() for name, count in counts.items()}
 
     def default_state(self, reward: RewardSettings) -> list[str]:
         return ["path" if self._is_exhaustive else "decision", "solar_tank", "sunshine", "air"]
