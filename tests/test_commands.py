@@ -108,7 +108,7 @@ def test_a_users_own_recipe(energyrl):
     [
         ("trian", "Did you mean train?"),
         ("train env=diary", "Did you mean dairy?"),
-        ("train agent=sarsa", "Choose from: idle"),
+        ("train agent=sarsa", "Choose from: band"),
         ("train data=mars", "There is no data=mars"),
         ("train experiment=nope", "There is no experiment=nope"),
         ("train env.battery.capacity=3", "Did you mean env.battery.capacity_kwh?"),

@@ -22,8 +22,8 @@ agent:
   episodes: 730
   episode_hours: 24
   episode_start_hour: 0
-  # The paper gives no discount. This is 0.99 a step.
-  discount: 0.94
+  # Not given. This, about 0.5 a step, had the least virtual cost at equal comfort on validation weeks.
+  discount: 0.02
   trace_decay: 0.0
   centering: 0.0
   shaping: 0.0

@@ -24,7 +24,8 @@ tables:
       - {label: "Defaults, predicted tariff", run: link, where: "`env.tariff` == 'predicted' and `env.link.loss_share` == 0", published: [8.85]}
     why: >-
       The paper calls its 8.91% energy in one place and diesel in another, so both are shown. Its tariff misses
-      the diesel that runs while the battery still holds charge, and its comfort curve is lost. Prediction costs
+      the diesel that runs while the battery still holds charge, and its comfort curve and discount are not given. Its
+      learner saves mostly by keeping the tanks cooler, as a lower thermostat would. Prediction costs
       far more than its 0.06 points here, because a day's wind cannot be told from the day before.
   - title: "Table 2: one heater on one day"
     run: day

@@ -15,3 +15,7 @@ bins:
   pv: 5
   wind: 5
   price: 5
+  rise_ahead: 5
+  fall_ahead: 5
+  change_2h: 5
+  change_6h: 5
