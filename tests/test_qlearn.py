@@ -80,7 +80,8 @@ def learn(task, seed=0, progress=lambda *_: None, checkpoint=None, **changes):
         choices=choices,
         default_choices=lambda: list(choices),
         task=lambda *_: task,
-        default_bins=dict, guards=dict,
+        default_bins=dict,
+        guards=dict,
         split=SimpleNamespace(train=task.part),
     )
     chosen = settings_for()

@@ -53,7 +53,7 @@ tables:
       - {label: "Learning rate 0.15, epsilon 0.005", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.005", published: [0.78]}
       - {label: "Learning rate 0.15, epsilon 0.05", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.05", published: [0.70]}
       - {label: "Learning rate 0.15, epsilon 0.1", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.1", published: [0.89]}
-    why: Each is one seed on one day, so most of the differences are chance.
+    why: Our learner heats as little as it can at every rate, so the rates hardly matter. Each is one seed on one day.
   - title: "Figure 6: the seven scenarios under the defaults, in percent"
     run: scenarios
     columns: *savings

@@ -35,8 +35,8 @@ tables:
       - {label: "Case 4, prototype_learned", where: "`env.case` == 4 and `agent.name` == 'prototype_learned'", published: [-5943.58, 3174.58, 10.6, 7.66]}
       - {label: "Case 4, kmeans", where: "`env.case` == 4 and `agent.name` == 'kmeans'", published: [9.38, 3.49, 8.44, 7.66]}
     why: >-
-      Eq. 5 as printed pays the battery at least 2.45 an hour for idling, which is most of the reward in cases 1
-      and 3. Random starting levels hand out the rest. The baselines do not collapse as in the paper: here they
+      Eq. 5 as printed pays the battery at least 2.45 an hour for idling, and more when it is full, which is most of
+      the reward in cases 1 and 3. Random starting levels hand out the rest. The baselines do not collapse as in the paper: here they
       go on learning after their prototypes have become real states.
   - title: "Table IV: the four cases"
     run: cases
@@ -57,4 +57,6 @@ tables:
       - {label: "0.01, linear", where: "`agent.learning_rate` == 0.01 and `agent.schedule` == 'linear'", published: []}
       - {label: "0.01, constant", where: "`agent.learning_rate` == 0.01 and `agent.schedule` == 'constant'", published: []}
       - {label: "0.01, exponential", where: "`agent.learning_rate` == 0.01 and `agent.schedule` == 'exponential'", published: []}
-    why: The paper finds a linear fall from 0.0001 best. It does not give its number of steps, on which that depends.
+    why: >-
+      The paper finds a linear fall from 0.0001 best. Under Eq. 5 nearly all the gain is in keeping the battery
+      full, which every schedule learns, so they differ only in how soon.

@@ -12,12 +12,12 @@ from energyrl_cli.runs.folder import RunFolder
 
 def learning_curve(curve: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(10, 3.2))
-    axes = figure.add_axes((0.08, 0.15, 0.9, 0.75))
+    axes = figure.add_axes((0.08, 0.15, 0.68, 0.75))
     per, unit = (1e6, "million steps") if curve["step"].max() > 1e6 else (1, "steps")
     for name, line in curve.drop(columns=["step", "episode"], errors="ignore").items():
         axes.plot(curve["step"] / per, line, label=str(name).replace("_", " "))
     axes.set(title="Learning curve, on the training data", xlabel=unit, ylabel="reward", xlim=0)
-    axes.legend()
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
 
 

@@ -112,5 +112,9 @@ def learning_curves(curves: dict[str, pd.DataFrame]) -> Figure:
     for place, (label, curve) in enumerate(curves.items()):
         axes.plot(curve[along], curve.iloc[:, -1], ["-", "--", ":"][place // 7 % 3], lw=1.2, label=label)
     axes.set(title="Learning curves", xlabel=f"{along}s", ylabel="reward", xlim=0)
+    # A few very bad early points would flatten the rest.
+    late = np.concatenate([curve.iloc[len(curve) // 2 :, -1] for curve in curves.values()])
+    axes.set_ylim(bottom=max(axes.get_ylim()[0], late.min() - max(np.ptp(late), abs(late.min()))))
+    axes.set_ylim(top=min(axes.get_ylim()[1], late.max() + max(np.ptp(late), abs(late.max()), 1e-9)))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return figure
