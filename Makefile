@@ -8,7 +8,7 @@ run: .venv/.run
 	$(BIN)/energyrl train env=dairy agent=qlearn
 
 test: .venv/.dev
-	$(BIN)/python -m pytest --numprocesses 2
+	$(BIN)/python -m pytest --numprocesses 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -52,7 +52,7 @@ def test_every_pair_runs_or_is_refused_as_list_says(energyrl, env):
                 settings_for(*words)
 
 
-@pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.parametrize("paper", PAPERS[1:])  # the next test has the first
 def test_a_paper_is_reproduced_quickly(energyrl, paper):
     energyrl("reproduce", f"paper={paper}", "quick=true", "dir=out")
     figures = pd.read_csv(f"out/{paper}/figures.csv")
