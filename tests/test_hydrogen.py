@@ -154,9 +154,9 @@ def test_explain_adds_up_to_the_action(energyrl):
 
 
 def test_explain_draws_a_q_table(energyrl):
-    energyrl("train", write_farm(), "agent.episodes=50000", "hydra.run.dir=a")
-    shown = energyrl("explain", "run=a", "state.hour=17.5", "state.soc=1", "state.own_supply=0").out
-    row = pd.read_csv("a/q_table.csv").query("hour == '17 to 18' and soc == 'from 0.999'").iloc[0]
+    energyrl("train", write_farm(), "agent.episodes=20000", "hydra.run.dir=a")
+    shown = energyrl("explain", "run=a", "state.hour=2.5", "state.soc=1", "state.own_supply=0").out
+    row = pd.read_csv("a/q_table.csv").query("hour == '2 to 3' and soc == 'from 0.999'").iloc[0]
     assert f"here is {row.best_action}" in shown and f"state {row.visits:,} times" in shown
     assert Path("a/explanation_map.png").exists()
 

@@ -224,7 +224,7 @@ def test_compare_report_and_evaluate(energyrl):
     ("words", "told"),
     [
         (["data=finland"], "another system"),
-        (["agent=msc"], "nominal, rule, qlearn, optimal"),
+        (["agent=msc"], "nominal, rule, qlearn, dqn"),
         (["reward=cost"], "weighted, paper"),
         (["reward.case=5"], "1, 2, 3 or 4"),
         (["env.day=5"], "env.month"),

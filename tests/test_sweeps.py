@@ -152,7 +152,7 @@ def test_compare_within_a_recipe(energyrl):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("agents=[ppo]", "does not suit"),
+        ("agents=[mappo]", "does not suit"),
         ("seeds=0", "seeds=0"),
         ("agent=msc", "agents="),
         ("agent.nope=1", "agent.nope"),

@@ -1,6 +1,6 @@
 title: "Correa-Jullian, López Droguett and Cardemil (2020): a solar hot-water plant"
 data: The paper simulates its plant in TRNSYS, on days that it does not name. Ours are the 5th of each month.
-quick: ["env.month=4,7", "reward.alpha=0.1,0.4", reward.beta=0.1, reward.case=1]
+quick: ["env.month=4,7", "reward.alpha=0.1,0.4", "reward.beta=0.1,0.4", reward.case=1]
 runs:
   papers_learner: {words: [experiment=solar_paper_study], pictures: [path_maps]}
   default_learner: {words: [experiment=solar_study], pictures: [score_surfaces, path_maps]}
