@@ -39,6 +39,22 @@ def their_share(model: PPO, saving: float) -> float:
     return earned / saving
 
 
+def seconds_to_target(seed: int) -> tuple[float, float]:
+    """Ours and theirs. Ours trains anew for each length, since its learning rate falls over the run."""
+    for steps in (25_000 * 2 ** np.arange(0, 8, 0.5)).astype(int):
+        fit, kpis = fitted("agent=ppo", SITE, "data.split=validation", f"agent.steps={steps}", f"seed={seed}")
+        if kpis["optimum_share"] >= TARGET_SHARE:
+            break
+    model = PPO("MlpPolicy", gymnasium.make(ENV, overrides=[SITE, "data.split=validation"]), seed=seed)
+    seconds, share = 0.0, 0.0
+    while share < TARGET_SHARE and seconds < LONGEST_RATIO * fit.seconds:
+        started = time.perf_counter()
+        model.learn(model.n_steps, reset_num_timesteps=False)
+        seconds += time.perf_counter() - started
+        share = their_share(model, kpis["cost_idle"] - kpis["cost_optimal"])
+    return fit.seconds, seconds
+
+
 def main() -> None:
     torch.set_num_threads(1)
     fit, _ = fitted("agent=ppo", SITE, "agent.steps=1000000")
@@ -52,19 +68,9 @@ def main() -> None:
     print(f"PPO steps a second: ours {fit.steps / fit.seconds:,.0f}, Stable-Baselines3 {theirs:,.0f}")
     show("ours / theirs, same batches", fit.steps / fit.seconds / theirs, at_least=3)
 
-    for steps in 50_000 * 2 ** np.arange(8):
-        fit, kpis = fitted("agent=ppo", SITE, "data.split=validation", f"agent.steps={steps}")
-        if kpis["optimum_share"] >= TARGET_SHARE:
-            break
-    model = PPO("MlpPolicy", gymnasium.make(ENV, overrides=[SITE, "data.split=validation"]), seed=0)
-    seconds, share = 0.0, 0.0
-    while share < TARGET_SHARE and seconds < LONGEST_RATIO * fit.seconds:
-        started = time.perf_counter()
-        model.learn(4096, reset_num_timesteps=False)
-        seconds += time.perf_counter() - started
-        share = their_share(model, kpis["cost_idle"] - kpis["cost_optimal"])
+    ours, theirs = np.array([seconds_to_target(seed) for seed in range(3)]).T
     print(
-        f"  optimum_share {kpis['optimum_share']:.2f} in {fit.seconds:.1f} s; with its defaults "
-        f"{share:.2f} in {seconds:.1f} s"
+        f"  seconds to an optimum_share of {TARGET_SHARE}, by seed: {ours.round(2)}, and theirs "
+        f"{theirs.round(1)}"
     )
-    show(f"their time to {TARGET_SHARE} / ours", seconds / fit.seconds, at_least=10)
+    show("their time with their defaults / ours", theirs.sum() / ours.sum(), at_least=10)

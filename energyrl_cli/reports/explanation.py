@@ -44,12 +44,16 @@ def table_maps(policy: Arrays, member: int, across: str, up: str | None) -> Figu
     chosen.pcolormesh(best, cmap=ListedColormap(colours), vmin=-0.5, vmax=len(actions) - 0.5)
     patches = [Patch(color=colour, label=name) for colour, name in zip(colours, actions, strict=True)]
     chosen.legend(handles=patches, loc="upper left", bbox_to_anchor=(1, 1))
-    figure.colorbar(often.pcolormesh(seen, norm=LogNorm(1, max(seen.max(), 2))), label="visits in training")
+    figure.colorbar(
+        often.pcolormesh(seen, norm=LogNorm(1, max(seen.max(), 2))),
+        label="visits in training",
+        format="{x:,.0f}",
+    )
     for axes, title in ((chosen, "The best action; white was never met"), (often, "How often each was met")):
         axes.set(title=title, ylabel=up or "", xlabel=across * (axes is often))
         axes.grid(False)
         for axis, name in ((axes.xaxis, across), (axes.yaxis, up)):
             labels = bin_labels(edges[name]) if name else [""]
-            every = -(-len(labels) // 12)
+            every = -(-len(labels) // (8 if axis is axes.xaxis else 12))
             axis.set_ticks(np.arange(len(labels))[::every] + 0.5, labels[::every], size=8)
     return figure

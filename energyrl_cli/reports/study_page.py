@@ -87,7 +87,7 @@ def _write_size_report(folder: RunFolder, summary: Summary) -> None:
     page = render(
         "size.html",
         title=folder.record["name"],
-        notes=summary.notes[:5],
+        notes=[note for note in summary.notes if "optimum_share" not in note][:5],
         sentences=sizes.sentences,
         images=images,
         sizes=cells(sizes.table, sizes.names),

@@ -122,7 +122,10 @@ def explain(folder: RunFolder, step: int | None, typed: dict[str, float], member
     features, actions = seen_and_done(task, agent.controller(system, policy, run.settings.reward), names)
     usual = np.median(features[:, member], axis=0)
     if step is None and not typed:
-        size = np.abs(actions[:, member]).sum(axis=1)
+        # By what the action did, since a request may meet a full or an empty store.
+        own = features[:, member, [name in task.observed for name in names]]
+        moved = (np.diff(own, axis=0, append=own[-1:]) != 0).any(axis=1)
+        size = np.abs(actions[:, member]).sum(axis=1) * moved
         busy = np.flatnonzero(size >= 0.9 * size.max())
         step = int(busy[len(busy) // 2])
     state = (
