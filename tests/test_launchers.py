@@ -5,12 +5,14 @@ import signal
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from energyrl_cli.errors import UserError
 from energyrl_cli.runs.folder import RunFolder
+from energyrl_cli.runs.lifecycle import recover_killed_runs
 from tests.helpers import (
     COMMAND,
     QUICK,
@@ -161,8 +163,11 @@ def test_a_job_that_takes_its_worker_down_fails_alone(energyrl):
         "sys.addaudithook(lambda name, args: name == 'open' and '/1/.policy' in str(args) and os._exit(9))\n"
     )
     write_farm()
-    result = run_process(
-        *JOBS, QUICK, *JOBLIB, "hydra.sweep.dir=sweep", env=os.environ | {"PYTHONPATH": str(Path.cwd())}
-    )
-    assert result.code == 1 and "Job 1 failed" in result.err
+    with ThreadPoolExecutor() as pool:
+        words = (*JOBS, QUICK, *JOBLIB, "hydra.sweep.dir=sweep")
+        sweep = pool.submit(run_process, *words, env=os.environ | {"PYTHONPATH": str(Path.cwd())})
+        # Every command tidies up after killed runs, and the user may give one at any moment.
+        wait_for(lambda: recover_killed_runs() or sweep.done(), seconds=300)
+    result = sweep.result()
+    assert result.code == 1 and "Job 1 failed" in result.err, result.err
     assert statuses("sweep") == dict.fromkeys("02345", "finished") | {"1": "failed"}

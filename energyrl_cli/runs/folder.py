@@ -160,9 +160,9 @@ class RunFolder:
         self.update(status=status, ended=now(), error=error)
 
     @contextmanager
-    def locked(self) -> Iterator[None]:
+    def locked(self, wait_seconds: float = 0) -> Iterator[None]:
         """Held by the process that writes the folder. The system frees it however that process ends."""
-        lock = FileLock(self.path / ".lock", blocking=False)
+        lock = FileLock(self.path / ".lock", timeout=wait_seconds)
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock.acquire()

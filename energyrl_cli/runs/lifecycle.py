@@ -19,6 +19,8 @@ from energyrl_cli.runs.files import write_atomic
 from energyrl_cli.runs.folder import FAILED, FINISHED, INTERRUPTED, RECORD, RUNNING, FolderBusy, RunFolder
 from energyrl_cli.runs.tracking import Tracker, tracker_for
 
+TIDY_SECONDS = 60
+
 
 def tracking_warning(tracker: Tracker) -> str:
     return (
@@ -32,7 +34,8 @@ def running(
     folder: RunFolder, tracker: Tracker, config: dict[str, Any], warn: Callable[[str], None], **fields: Any
 ) -> Iterator[None]:
     """Record the block's work in the folder and in MLflow. Only a block that ends normally is finished."""
-    with folder.locked():
+    # Whoever holds an interrupted folder is only tidying up after it.
+    with folder.locked(TIDY_SECONDS if folder.status == INTERRUPTED else 0):
         is_new = not folder.has(RECORD)
         folder_id = uuid.uuid4().hex if is_new else folder.record["id"]
         marker = cache_dir("active") / f"{folder_id}.json"

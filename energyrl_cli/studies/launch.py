@@ -12,8 +12,8 @@ from hydra.types import HydraContext
 from omegaconf import DictConfig, OmegaConf
 
 from energyrl_cli.errors import UserError
-from energyrl_cli.runs.folder import FAILED, FINISHED, RECORD, RUNNING, RunFolder
-from energyrl_cli.runs.lifecycle import recover_killed_runs
+from energyrl_cli.runs.folder import FAILED, FINISHED, INTERRUPTED, RECORD, RUNNING, RunFolder
+from energyrl_cli.runs.lifecycle import TIDY_SECONDS, recover_killed_runs
 from energyrl_cli.runs.tracking import Tracker
 from energyrl_cli.studies.arguments import escape_interpolation, quoted
 from energyrl_cli.studies.config import Composer
@@ -36,11 +36,15 @@ def hydra_context(composer: Composer, master: DictConfig, folder: RunFolder) -> 
     callbacks.on_multirun_end(config=master, config_name=composer.name)
 
 
+def _started(job: RunFolder) -> str | None:
+    return job.record["started_last"] if job.has(RECORD) else None
+
+
 @contextlib.contextmanager
 def watching(jobs: Callable[[], Iterable[RunFolder]], on_end: Callable[[RunFolder], None]) -> Iterator[None]:
     """Call `on_end` as each job finishes or fails. Folders are the one channel that all launchers share."""
     stop = threading.Event()
-    earlier = {job.path: job.record["started_last"] for job in jobs() if job.has(RECORD)}
+    earlier = {job.path: _started(job) for job in jobs()}
     seen = set()
 
     def look() -> None:
@@ -80,6 +84,7 @@ def launch(
     def run(numbers: list[int]) -> None:
         # A job makes its own folder, so that failing to does not stop the launcher.
         words = [[f"+job={number}", "hydra.sweep.subdir=."] for number in numbers]
+        earlier = {number: _started(folders[number]) for number in numbers}
         try:
             for result in launcher.launch(words, initial_job_idx=0):
                 _ = result.return_value
@@ -87,13 +92,16 @@ def launch(
             raise
         except Exception as error:
             # A worker died and took the launcher with it. Each job that was running gets a try alone.
-            suspects = [number for number in numbers if folders[number].status == RUNNING]
+            # Any other command of the user's may have marked those as interrupted already.
+            begun = [number for number in numbers if _started(folders[number]) != earlier[number]]
+            suspects = [number for number in begun if folders[number].status in (RUNNING, INTERRUPTED)]
             if not suspects:
                 raise UserError(f"The launcher failed: {error}") from error
             recover_killed_runs(tracker.store.uri)
             if len(numbers) == 1:
-                folders[numbers[0]].end(FAILED, "Its process died.")
-                tracker.log(folders[numbers[0]])
+                with folders[numbers[0]].locked(TIDY_SECONDS):
+                    folders[numbers[0]].end(FAILED, "Its process died.")
+                    tracker.log(folders[numbers[0]])
                 return
             rest = [
                 number for number in numbers if number not in suspects and folders[number].status != FINISHED
