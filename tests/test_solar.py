@@ -94,7 +94,7 @@ def test_a_day_without_sun_scores_no_solar_share():
 def test_remembered_simulations_change_nothing():
     system = system_for(*JULY)
     task = system.task(system.split.score, weighted(0.2, 0.3, 4))
-    forgetful = dataclasses.replace(task, params=task.params._replace(memo=task.params.memo[:, :0].copy()))
+    forgetful = task.with_params(memo=task.params.memo[:, :0].copy())
     for path in paths.admissible(3, 1) * 2:
         plan = Replay(paths.as_actions(task, np.array(path)))
         assert total_reward(task, plan) == total_reward(forgetful, plan)

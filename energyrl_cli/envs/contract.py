@@ -3,7 +3,7 @@
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -57,6 +57,9 @@ class Task:
     @property
     def agents(self) -> int:
         return self.action_bounds.shape[0]
+
+    def with_params(self, **fields: Any) -> "Task":
+        return replace(self, params=self.params._replace(**fields))
 
     def possible_episodes(self, hours: float, start_hour: int | None = None) -> np.ndarray:
         """Rows of (start, end). The state at `end` is read, so it is in the span too."""
@@ -184,9 +187,7 @@ class System(ABC):
         return {}
 
     def constants(self) -> dict[str, Any]:
-        """What a controller elsewhere needs, besides the policy, to work out features and carry out
-        actions.
-        """
+        """What a controller elsewhere needs, besides the policy, for its features and actions."""
         return {}
 
     def goal(self, reward: RewardSettings) -> Hashable:
@@ -226,9 +227,7 @@ class System(ABC):
         )
 
     def each_block(self, solve: Callable[[np.ndarray, int, int], Any]) -> list[Any]:
-        """Call `solve` with each scored block's own copy of its first state, its start and its end, on
-        all cores.
-        """
+        """Call `solve` on all cores, with a copy of each scored block's first state, its start and end."""
         task = self.task(self.split.score)
         return in_threads(
             lambda block: solve(*block), zip(task.start_states.copy(), *task.part.spans.T, strict=True)

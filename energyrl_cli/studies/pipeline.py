@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -48,15 +49,20 @@ class Run:
     overrides: Sequence[str] = ()
     parent: Parent | None = None
 
+    @cached_property
+    def teacher(self) -> RunFolder | None:
+        return _teacher(self.settings) if isinstance(self.trained_on, Problem) else None
+
     @classmethod
     def prepare(
         cls, settings: RunSettings, overrides: Sequence[str] = (), parent: Parent | None = None
     ) -> "Run":
         problem = load_problem(settings.env, settings.data)
         settings.make_agent().check(problem.system, settings.reward)
-        _teacher(settings)
         other = settings.eval_data and load_problem(settings.env, settings.eval_data)
-        return cls(settings, problem, other or problem, overrides, parent)
+        run = cls(settings, problem, other or problem, overrides, parent)
+        _ = run.teacher  # a wrong one is refused before any work
+        return run
 
 
 @dataclass(frozen=True)
@@ -196,8 +202,7 @@ def _fit(run: Run, agent: Agent, folder: RunFolder, watcher: Watcher) -> Fit:
             saved_at = time.monotonic()
 
     checkpoint = folder.arrays("checkpoint") if folder.has("checkpoint.npz") else None
-    teacher = _teacher(settings)
-    taught = teacher.arrays("policy") if teacher else None
+    taught = run.teacher.arrays("policy") if run.teacher else None
     return run.trained_on.fit(agent, Training(settings.reward, settings.seed, progress, checkpoint, taught))
 
 
@@ -207,8 +212,7 @@ def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) 
     if folder.has("checkpoint.npz") and folder.record["training_data"]["hashes"] != trained["hashes"]:
         (folder.path / "checkpoint.npz").unlink()
     label = _scored_label(run.scored_on, trained)
-    teacher = _teacher(settings) if isinstance(source, Problem) else None
-    if teacher and "in-sample" in _scored_label(run.scored_on, _training_record(teacher)):
+    if run.teacher and "in-sample" in _scored_label(run.scored_on, _training_record(run.teacher)):
         label = label.removesuffix(", in-sample") + ", in-sample"
     with _recording(
         *(settings, run.overrides, run.parent, folder, watcher),

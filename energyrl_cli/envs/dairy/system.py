@@ -1,6 +1,5 @@
 """The dairy system as agents and studies see it."""
 
-import dataclasses
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, ClassVar
@@ -125,21 +124,20 @@ class DairySystem(System):
         plain = self.plain_task(part)
         if reward is None:
             return plain
-        params = plain.params
         if isinstance(reward, PaperReward):
-            weights = step.Weights(penalty=reward.penalty_scale * self.site.step_hours)
-            return dataclasses.replace(plain, params=params._replace(weights=weights))
+            return plain.with_params(
+                weights=step.Weights(penalty=reward.penalty_scale * self.site.step_hours)
+            )
+        task = plain
         if isinstance(reward, WeightedReward):
-            params = params._replace(
+            task = plain.with_params(
                 weights=weighted.step_weights(reward, self._scales, self.site.step_hours)
             )
         # Counted from the idle battery's, the reward holds only what the agent can change.
-        rows = trace_rows(plain, self._idle())
-        inputs = params.inputs.copy()
-        inputs[part.steps, step.REFERENCE] = weighted.weighed(
-            params, dict(zip(step.ROW_COLUMNS, rows.T, strict=True))
-        )
-        return dataclasses.replace(plain, params=params._replace(inputs=inputs))
+        idle = dict(zip(step.ROW_COLUMNS, trace_rows(plain, self._idle()).T, strict=True))
+        inputs = task.params.inputs.copy()
+        inputs[part.steps, step.REFERENCE] = weighted.weighed(task.params, idle)
+        return task.with_params(inputs=inputs)
 
     @cached_property
     def _scales(self) -> dict[str, float]:

@@ -20,20 +20,16 @@ from energyrl_cli.envs.contract import (
     System,
     Task,
 )
-from energyrl_cli.envs.ewh import kpis, link, rules, step, supply
+from energyrl_cli.envs.ewh import fleet, kpis, rules, step, supply
 from energyrl_cli.envs.ewh.optimum import bound_rows
 from energyrl_cli.envs.ewh.schedule import planned_setpoints_c
 from energyrl_cli.envs.ewh.settings import IslandSettings
-from energyrl_cli.envs.rollout import run_from, trace_rows
+from energyrl_cli.envs.rollout import trace_rows
 from energyrl_cli.envs.weights import WeightedReward
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split, one_day
 
-WARM_UP_DAYS = 3
-# Heaters that train in one call. It must not depend on the number of threads, or the results would.
-CREW = 15
-COMFORT_POWER, MAX_COLD_FACTOR = 12, 30
 _forecasts: LRUCache[Any, list[np.ndarray]] = LRUCache(4)
 
 
@@ -72,72 +68,19 @@ class IslandSystem(System):
         super().__init__(settings, data, site, split)
         self._generation_kw, self._notes = supply.generation_kw(settings, site, split.score.visible)
         self._supply_kw = np.sum(list(self._generation_kw.values()), axis=0)
-        self._hour = np.floor(site.local_hour + 1e-6).astype(int) % 24
-        self._day = site.local_day - site.local_day.min()
+        self._hour, self._day = fleet.hours_and_days(site)
+        self._thermostat = fleet.thermostat(settings)
         self._homes = {part: supply.households(settings, site, part.visible) for part in self._parts}
 
     @property
     def _parts(self) -> list[Part]:
         return [self.split.train, self.split.score]
 
-    @property
-    def _thermostat(self) -> np.ndarray:
-        return rules.constant(self.settings.comfort.low_c, self.settings.comfort.high_c)
-
-    def _bare_task(self, part: Part) -> Task:
-        """The heaters, warmed up, on an island that has no load or generation yet."""
-        site, settings, comfort = self.site, self.settings, self.settings.comfort
-        homes, rates = self._homes[part]
-        inputs = np.zeros(len(site) + 1, dtype=step.INPUT)
-        inputs["hour"][:-1], inputs["day"][:-1] = self._hour, self._day
-        is_out = link.outages(settings.link, len(site), site.step_hours, np.random.default_rng(settings.seed))
-        clock = self._day if settings.tariff == "predicted" else site.utc_s // 3600
-        inputs["sends"][1:-1] = (np.diff(clock) != 0) & ~is_out[1:]
-        params = step.Island(
-            inputs=inputs,
-            rates=rates,
-            homes=homes,
-            heater=settings.heater.at_step(site.step_hours),
-            battery=settings.battery.at_step(site.step_hours),
-            link=link.make_link(settings.link, site.step_s),
-            prices=kpis.prices(settings, None),
-            comfort_c=(comfort.low_c, comfort.preferred_c, comfort.high_c),
-            guard_c=comfort.low_c if comfort.guard else -np.inf,
-            per_hour=1 / site.step_hours,
-            fleet_scale=1.0,
-            from_charge=settings.tariff_from == "charge",
-            forecast_kw=np.zeros((0, 24)),
-            given=np.zeros((0, 2)),
-            varies=settings.day is None,
-        )
-        task = Task(
-            params=params,
-            part=part,
-            start_states=np.zeros((len(part.spans), step.SHARED + step.OWN * len(homes))),
-            step_hours=site.step_hours,
-            local_hour=site.local_hour,
-            action_bounds=np.tile([0.0, 1.0], (len(homes), 1, 1)),
-            observed=step.OBSERVED,
-            recorded=lambda name: (
-                site.local_hour if name == "hour" else (site.local_time.day_of_week >= 5) * 1.0
-            ),
-            row_columns=step.ROW_COLUMNS,
-        )
-        for state, (start, end) in zip(task.start_states, part.spans, strict=True):
-            step.begin_block(params, state, start)
-            state[step.SHARED + step.TANK_C :: step.OWN] = np.interp(
-                homes["key"], [0, 2**32], params.comfort_c[::2]
-            )
-            # The block's first day, with other draws, stands in for the days before it.
-            for day in range(WARM_UP_DAYS):
-                state[step.SALT] = 1 + day + WARM_UP_DAYS * start
-                last = min(start + round(24 / site.step_hours), end)
-                run_from(task, rules.Bands(self._thermostat), state, start, last)
-        return task
-
     @cached_property
     def _bare_tasks(self) -> dict[Part, Task]:
-        return {part: self._bare_task(part) for part in self._parts}
+        return {
+            part: fleet.warm_fleet(self.settings, self.site, part, *self._homes[part]) for part in self._parts
+        }
 
     @cached_property
     def _thermostat_rows(self) -> np.ndarray:
@@ -183,24 +126,12 @@ class IslandSystem(System):
         return dataclasses.replace(task, params=params, start_states=states, crews=self._crews)
 
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
-        task = self.plain_task(part)
-        return dataclasses.replace(
-            task, params=task.params._replace(prices=kpis.prices(self.settings, reward))
-        )
+        return self.plain_task(part).with_params(prices=kpis.prices(self.settings, reward))
 
     def _crews(self, task: Task, rows: np.ndarray) -> list[tuple[slice, Any]]:
-        params, given = (
-            task.params,
-            np.full((len(task.params.inputs), 2), [step.DIESEL, step.DIESEL * step.ALL_DAY], float),
-        )
-        given[task.part.steps] = rows[:, [step.ROW_COLUMNS.index(name) for name in ("level", "message")]]
-        if params.prices == kpis.prices(self.settings, None):
-            # The objective holds comfort at the thermostat's, so cold draws get dearer while there are more.
-            excess = kpis.cold_share(rows) / max(kpis.cold_share(self._thermostat_rows), 1e-9)
-            dearer = float(np.clip(min(excess, 10) ** COMFORT_POWER, 1, MAX_COLD_FACTOR))
-            params = params._replace(prices=params.prices._replace(cold=params.prices.cold * dearer))
-        members = [slice(first, min(first + CREW, task.agents)) for first in range(0, task.agents, CREW)]
-        return [(own, params._replace(homes=params.homes[own], given=given)) for own in members]
+        # The objective holds comfort at the thermostat's. Other rewards price it themselves.
+        is_objective = task.params.prices == kpis.prices(self.settings, None)
+        return fleet.crews(task, rows, kpis.cold_share(self._thermostat_rows) if is_objective else None)
 
     def default_state(self, reward: RewardSettings) -> list[str]:
         return ["hour", "tariff", "temperature"]

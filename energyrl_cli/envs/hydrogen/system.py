@@ -194,7 +194,7 @@ class HydrogenSystem(System):
         elif isinstance(reward, WeightedReward):
             per_kw, gamma = self._usual_price * self.site.step_hours, reward.gamma
             weights = step.Weights(gamma, gamma, gamma, reward.alpha * per_kw, reward.beta * per_kw)
-        return dataclasses.replace(task, params=task.params._replace(weights=weights))
+        return task.with_params(weights=weights)
 
     def against_baseline(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]

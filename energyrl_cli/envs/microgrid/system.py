@@ -1,6 +1,5 @@
 """The microgrid as agents and studies see it."""
 
-import dataclasses
 from collections.abc import Mapping
 from functools import cached_property, partial
 from typing import Any, ClassVar
@@ -175,7 +174,7 @@ class MicrogridSystem(System):
             )
         else:
             weights = step.Weights(generator=per_kw, unserved=self.settings.unserved_weight * per_kw)
-        return dataclasses.replace(task, params=task.params._replace(weights=weights))
+        return task.with_params(weights=weights)
 
     def against_baseline(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]

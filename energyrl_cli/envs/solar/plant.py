@@ -14,7 +14,7 @@ from energyrl_cli.physics.tank import WATER_KJ_L_K, cool, heat, kept_share, pass
 PLANE_W_M2, USABLE_W_M2, AIR_C, MAINS_C, DRAW_L_H, CHILLER_ELECTRIC_KW, REJECTED_KW, INPUTS = range(8)
 # Entries of the plant's state. From LAYERS on come the tanks, each from its top down.
 COLLECTOR_C, HEATING, LAYERS = range(3)
-SOLAR_TANK, CHILLER_TANK, HEAT_PUMP_TANK = range(3)
+SOLAR_TANK, CHILLER_TANK = 0, 1  # the heat pumps' tank is the third
 TANK_NAMES = ("solar_tank", "chiller_tank", "heat_pump_tank")
 ROW_COLUMNS = (
     *("solar_kw", "chiller_kw", "heat_pump_kw", "delivered_kw", "loss_kw", "outlet_c"),

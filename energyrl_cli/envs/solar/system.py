@@ -1,6 +1,5 @@
 """The solar plant as agents and studies see it."""
 
-import dataclasses
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property, partial
@@ -124,10 +123,7 @@ class SolarSystem(System):
         goal = self.goal(reward)
         if (part, goal.periods) not in self._tasks:
             self._tasks[part, goal.periods] = self._build(part, goal.periods)
-        task = self._tasks[part, goal.periods]
-        return dataclasses.replace(
-            task, params=task.params._replace(weights=tuple(goal.kpi_weights.tolist()))
-        )
+        return self._tasks[part, goal.periods].with_params(weights=tuple(goal.kpi_weights.tolist()))
 
     def default_bins(self) -> dict[str, list[float]]:
         counts = {
