@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -5,7 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from energyrl_cli import cli
+from energyrl_cli import GC_THRESHOLD, cli
 from energyrl_cli.runs.store import Store
 from tests.helpers import Result
 
@@ -13,6 +14,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+gc.set_threshold(GC_THRESHOLD)  # as the command does
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """Sweeps in other processes: every launcher gives the same numbers, and a stopped sweep resumes."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -26,28 +27,38 @@ from tests.helpers import (
     write_farm,
 )
 
-JOBS = ["train", "-m", "data.file=farm.csv", "reward.alpha=0.1,0.6", "seed=0,1,2"]
+# For launchers that start a process for each job, which costs seconds.
+TWO_JOBS = ("train", "-m", "data.file=farm.csv", "reward.alpha=0.1,0.6")
+JOBS = (*TWO_JOBS, "seed=0,1,2")
 JOBLIB = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
 LONG = "agent.episodes=300000"
 
 
-def serial(energyrl, episodes):
+_serial = {}
+
+
+def serial(energyrl, *words):
+    """Each job's KPIs from a sweep in this process, which logs to a store of its own."""
     write_farm()
-    energyrl(*JOBS, episodes, "hydra.sweep.dir=serial", "tracking.experiment=serial")
-    return job_kpis("serial")
+    if words not in _serial:
+        shutil.copy("outputs/mlflow.db", "serial.db")
+        energyrl(*words, "hydra.sweep.dir=serial", "tracking.uri=sqlite:///serial.db")
+        _serial[words] = job_kpis("serial")
+    return _serial[words]
 
 
 @pytest.mark.parametrize(
-    "launcher", [JOBLIB, ["hydra/launcher=submitit_local", "hydra.launcher.timeout_min=10"]]
+    ("jobs", "count", "launcher"),
+    [(JOBS, 6, JOBLIB), (TWO_JOBS, 2, ["hydra/launcher=submitit_local", "hydra.launcher.timeout_min=10"])],
 )
-def test_launchers_agree(energyrl, launcher):
+def test_launchers_agree(energyrl, jobs, count, launcher):
     if "submitit" in launcher[0]:
         pytest.importorskip("submitit")
-    expected = serial(energyrl, QUICK)
-    result = run_process(*JOBS, QUICK, *launcher, "hydra.sweep.dir=sweep")
+    expected = serial(energyrl, *jobs, QUICK)
+    result = run_process(*jobs, QUICK, *launcher, "hydra.sweep.dir=sweep")
     assert result.code == 0, result.err
-    assert job_kpis("sweep") == expected and len(expected) == 6
-    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 14
+    assert job_kpis("sweep") == expected and len(expected) == count
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * (count + 1)
 
 
 def test_ray_agrees_and_logs_to_a_server(energyrl):
@@ -56,7 +67,8 @@ def test_ray_agrees_and_logs_to_a_server(energyrl):
     isolated = ["unshare", "--net", *["--map-root-user"] * (os.geteuid() != 0)]
     if sys.platform != "linux" or subprocess.run([*isolated, "true"], capture_output=True).returncode:
         pytest.skip("cannot make a network namespace")
-    expected = serial(energyrl, QUICK)
+    expected = serial(energyrl, *TWO_JOBS, QUICK)
+    shutil.copy("outputs/mlflow.db", "server.db")
     with tempfile.TemporaryDirectory() as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
         guards = {
@@ -75,7 +87,7 @@ def test_ray_agrees_and_logs_to_a_server(energyrl):
             sys.executable,
             ROOT / "tests/with_server.py",
             *COMMAND,
-            *JOBS,
+            *TWO_JOBS,
             QUICK,
             *ray,
             "hydra.sweep.dir=sweep",
@@ -83,8 +95,8 @@ def test_ray_agrees_and_logs_to_a_server(energyrl):
         done = subprocess.run(command, env=os.environ | guards, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     assert job_kpis("sweep") == expected
-    assert [run.info.status for run in mlflow_runs("sqlite:///server.db")] == ["FINISHED"] * 7
-    assert len(list(Path("served").rglob("q_table.csv"))) == 6
+    assert [run.info.status for run in mlflow_runs("sqlite:///server.db")] == ["FINISHED"] * 3
+    assert len(list(Path("served").rglob("q_table.csv"))) == 2
 
 
 def is_free(path):
@@ -106,7 +118,7 @@ def in_mid_sweep():
     ids=lambda x: getattr(x, "name", ""),
 )
 def test_a_stopped_sweep_resumes_to_the_same_numbers(energyrl, stop, launcher):
-    expected = serial(energyrl, LONG)
+    expected = serial(energyrl, *JOBS, LONG)
     command = [*COMMAND, *JOBS, LONG, *launcher, "checkpoint_seconds=0", "hydra.sweep.dir=sweep"]
     with subprocess.Popen(
         command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, process_group=0
@@ -129,7 +141,7 @@ def test_a_stopped_sweep_resumes_to_the_same_numbers(energyrl, stop, launcher):
 
     shown = energyrl("train", "resume=sweep", "hydra/launcher=basic").out
     assert shown.startswith(f"{6 - len(finished)} jobs to run") and job_kpis("sweep") == expected
-    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 14
+    assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 7
 
 
 def test_a_killed_training_resumes_from_its_checkpoint(energyrl):

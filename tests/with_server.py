@@ -16,7 +16,8 @@ if __name__ == "__main__":
     assert [name for _, name in socket.if_nameindex() if name.startswith(("eth", "en"))] == []
     fcntl.ioctl(socket.socket(), SET_INTERFACE_FLAGS, struct.pack("16sH22x", b"lo", UP))
     quiet_mlflow()
-    os.environ |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_HTTP_REQUEST_TIMEOUT": "60"}
+    os.environ |= {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
+    os.environ["MLFLOW_HTTP_REQUEST_TIMEOUT"] = "60"
     serve = [
         "server",
         "--backend-store-uri",
