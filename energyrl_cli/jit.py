@@ -18,7 +18,7 @@ import numba
 from filelock import FileLock
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import overload
+from numba.extending import overload, register_jitable
 
 from energyrl_cli.paths import cache_dir
 
@@ -28,7 +28,7 @@ KERNEL_PACKAGES = ("physics", "envs", "agents")
 UNUSED_CACHE_SECONDS = 30 * 86_400
 # Kernels allocate nothing, so numba's reference counting is switched off: it would otherwise
 # count every array of the parameters at every call.
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def source_hash() -> str:
@@ -53,13 +53,16 @@ def _cache_folder() -> Path:
 
 
 def inline(function: F) -> F:
-    """A function that kernels call. It is compiled into each of them."""
-    return cast(F, numba.njit(forceinline=True, **OPTIONS)(function))
+    """A function that kernels call. It is compiled into each of them.
+
+    Called from Python, it runs as Python: building a way in for each would slow compiling by a third.
+    """
+    return cast(F, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 def routine(function: F) -> F:
-    """A long function that kernels call. It is compiled once, which keeps their compiling short."""
-    return cast(F, numba.njit(**OPTIONS)(function))
+    """Like `inline`, for a long function. It is compiled once, which keeps the kernels' compiling short."""
+    return cast(F, register_jitable(**OPTIONS)(function))
 
 
 def _is_foreign(types: Any) -> bool:

@@ -1,6 +1,4 @@
-"""Fitting a prototype policy to its teacher's actions: Algorithm 1 of Xiong et al. (2024), and its
-baselines.
-"""
+"""Fitting prototypes to a teacher's actions: Algorithm 1 of Xiong et al. (2024), and its baselines."""
 
 from collections.abc import Callable
 

@@ -1,6 +1,4 @@
-"""Double deep Q-learning (van Hasselt et al. 2016) with replay, a duelling head and returns over a few
-steps.
-"""
+"""Double deep Q-learning (van Hasselt et al. 2016) with replay, a duelling head and n-step returns."""
 
 import copy
 

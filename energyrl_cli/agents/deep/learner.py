@@ -77,9 +77,7 @@ class Perceptron(nn.Module):
 
 
 class Learner(ABC):
-    """All randomness comes from one NumPy generator, so a checkpoint holds it and any device gives the
-    same.
-    """
+    """All randomness comes from one NumPy generator, which a checkpoint holds and any device shares."""
 
     model: nn.Module
 

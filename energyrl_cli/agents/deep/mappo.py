@@ -1,6 +1,4 @@
-"""Multi-agent PPO (Yu et al. 2022): actors that each see only their own inputs, and a critic that sees
-all.
-"""
+"""Multi-agent PPO (Yu et al. 2022): each actor sees only its own inputs, and the critic sees all."""
 
 import numpy as np
 import torch

@@ -56,8 +56,7 @@ def step_weights(reward: WeightedReward, scales: Mapping[str, float], step_hours
 
 def weighed(p: step.Dairy, flows: Mapping[str, np.ndarray]) -> np.ndarray:
     """What the step takes off the reward, for whole columns of a trace."""
-    weigh = getattr(step.weigh, "py_func", step.weigh)
-    return weigh(p.weights, flows["cost"], flows["export_kw"], _excess_kw(p, flows["import_kw"]))
+    return step.weigh(p.weights, flows["cost"], flows["export_kw"], _excess_kw(p, flows["import_kw"]))
 
 
 def scores(

@@ -127,9 +127,7 @@ def draw_k(p: Island, t: int, when: int, agent: int) -> float:
 
 @inline
 def comfort_curve(comfort_c: tuple[float, float, float], tank_c: float) -> float:
-    """The paper's L, whose figure is lost: 0.005 where preferred, 0 at the limits, -1 a kelvin beyond
-    them.
-    """
+    """The paper's L, whose figure is lost: 0.005 where preferred, 0 at the limits, -1 a kelvin beyond."""
     low_c, preferred_c, high_c = comfort_c
     inside = min((tank_c - low_c) / (preferred_c - low_c), (high_c - tank_c) / (high_c - preferred_c))
     return 0.005 * inside if inside >= 0 else min(tank_c - low_c, high_c - tank_c)
