@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from energyrl_cli import GC_THRESHOLD, cli
+from energyrl_cli.paths import cache_dir
 from energyrl_cli.runs.store import Store
 from tests.helpers import Result
 
@@ -15,6 +16,21 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 gc.set_threshold(GC_THRESHOLD)  # as the command does
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_markers(tmp_path_factory):
+    """Any command settles the killed runs that the cache lists, so test processes share only kernels."""
+    cache = tmp_path_factory.mktemp("cache")
+    (cache / "kernels").symlink_to(cache_dir("kernels"))
+    os.environ["ENERGYRL_CACHE_DIR"] = str(cache)
+    cache_dir.cache_clear()
+
+
+@pytest.fixture
+def blank_pictures(monkeypatch):
+    """For tests of other things. Figures are built but not drawn, which takes most of a short run."""
+    monkeypatch.setattr("energyrl_cli.reports.drawing.png", lambda figure: b"")
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,8 @@ from pytest import approx
 from energyrl_cli import api
 from tests.helpers import QUICK, kpis_for, mlflow_runs, read_json, write_farm
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 
 def test_train_and_evaluate_do_what_the_commands_do(energyrl):
     energyrl("train", write_farm(), QUICK, "hydra.run.dir=typed")

@@ -56,6 +56,7 @@ def test_a_run_is_recorded_in_its_folder_and_in_mlflow(energyrl):
 @pytest.mark.parametrize(
     "agent", ["agent.state=[hour,soc,load,pv]", "agent=rule", "agent=idle", "agent=optimal"]
 )
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_moved_folder_evaluates_without_its_data_file(energyrl, agent):
     energyrl("train", write_farm(), agent, "hydra.run.dir=first")
     shutil.move("first", "moved here")
@@ -64,6 +65,7 @@ def test_a_moved_folder_evaluates_without_its_data_file(energyrl, agent):
     assert read_json("again/kpis.json") == read_json("moved here/kpis.json")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_evaluating_on_other_data_keeps_the_policy_and_labels_the_result(energyrl):
     energyrl("train", QUICK, "agent.state=[hour,load]", "hydra.run.dir=first")
     assert "another site" in energyrl("evaluate", "run=first", "data=ireland", "hydra.run.dir=irish").out
@@ -72,6 +74,7 @@ def test_evaluating_on_other_data_keeps_the_policy_and_labels_the_result(energyr
     assert "in-sample" in energyrl("evaluate", "run=first", "data.split=validation").out
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_saved_config_runs_again(energyrl):
     energyrl("train", write_farm(), QUICK, "seed=4", "env.export_price=0.02", "hydra.run.dir=first")
     energyrl("train", "run=first", "hydra.run.dir=second")
@@ -88,6 +91,7 @@ def test_the_papers_recipes(energyrl, recipe):
     assert columns[:2] == ["hour", "soc"] and ("load" in columns) == ("states" in recipe)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_own_data_is_never_mixed_with_the_sample(energyrl):
     farm_table().drop(columns="pv_kw").to_csv("load.csv", index=False)
     shown = energyrl("train", "agent=msc", "data.load.file=load.csv", "hydra.run.dir=run").out
@@ -96,6 +100,7 @@ def test_own_data_is_never_mixed_with_the_sample(energyrl):
     )
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_users_own_recipe(energyrl):
     Path("mine/experiment").mkdir(parents=True)
     Path("mine/experiment/big.yaml").write_text("# @package _global_\nenv: {battery: {power_kw: 9}}\n")
@@ -155,6 +160,7 @@ def test_a_mistake_gets_one_line_before_any_work(energyrl, words, cause):
     assert [path.name for path in Path("outputs").iterdir()] == ["mlflow.db"]
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_finished_folder_is_not_overwritten_or_misread(energyrl):
     energyrl("train", "agent=msc", write_farm(), "hydra.run.dir=run")
     before = read_json("run/kpis.json")
@@ -175,6 +181,7 @@ def test_list_and_help(energyrl):
         assert energyrl(command, "--help").out.startswith(f"energyrl {command}")
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_the_ui_serves_the_runs_files(energyrl):
     energyrl("train", QUICK, write_farm(), "hydra.run.dir=run")
     with socket.create_server(("127.0.0.1", 0)) as taken:

@@ -133,6 +133,7 @@ def dairy_kw(task, names):
     return surplus_kw.clip(low_kw, 5)
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_an_exported_table_acts_the_same(energyrl):
     _, task, features, actions = scored(energyrl, write_farm(), QUICK)
     for name in ("p.json", "p.csv"):
@@ -171,6 +172,7 @@ def test_an_exported_table_acts_the_same(energyrl):
         ("env=microgrid", "env.day=172", "env.agents.pv=2", "agent.steps=10000"),
     ],
 )
+@pytest.mark.usefixtures("blank_pictures")
 def test_an_exported_network_acts_the_same(energyrl, words):
     system, task, features, actions = scored(energyrl, *words)
     energyrl("export", "run=a", "out=p.onnx")

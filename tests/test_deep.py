@@ -10,6 +10,7 @@ TOY = (
     "env.name=tests.toy.Guessing",
     *(f"~env.{key}" for key in settings_for().env.model_fields_set - {"name", "step_minutes"}),
 )
+pytestmark = pytest.mark.usefixtures("blank_pictures")
 
 
 def test_advantages_by_hand():

@@ -24,6 +24,7 @@ def saved(energyrl):
 
 
 @pytest.mark.parametrize("run", RUNS)
+@pytest.mark.usefixtures("blank_pictures")
 def test_a_saved_policy_gives_its_saved_numbers(energyrl, run):
     energyrl("evaluate", f"run=outputs/{run}", "hydra.run.dir=again")
     before, now = read_json(f"outputs/{run}/kpis.json"), read_json("again/kpis.json")
@@ -42,6 +43,7 @@ def test_a_saved_folder_is_reported(energyrl, folder):
     )
 
 
+@pytest.mark.usefixtures("blank_pictures")
 def test_saved_work_resumes(energyrl):
     energyrl("train", "resume=outputs/interrupted")
     assert read_json("outputs/interrupted/kpis.json") == pytest.approx(read_json("outputs/qlearn/kpis.json"))

@@ -32,6 +32,7 @@ TWO_JOBS = ("train", "-m", "data.file=farm.csv", "reward.alpha=0.1,0.6")
 JOBS = (*TWO_JOBS, "seed=0,1,2")
 JOBLIB = ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]
 LONG = "agent.episodes=300000"
+pytestmark = pytest.mark.usefixtures("blank_pictures")
 
 
 _serial = {}
@@ -80,7 +81,7 @@ def test_ray_agrees_and_logs_to_a_server(energyrl):
         ray = [
             "hydra/launcher=ray",
             "+hydra.launcher.ray.init.include_dashboard=false",
-            "+hydra.launcher.ray.init.num_cpus=2",
+            "+hydra.launcher.ray.init.num_cpus=1",
         ]
         command = [
             *isolated,

@@ -5,22 +5,34 @@ import shutil
 import socket
 import sqlite3
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 from energyrl_cli.runs import store
 from energyrl_cli.runs.store import Store
-from tests.helpers import COMMAND, QUICK, free_port, mlflow_runs, read_json, write_farm
+from tests.helpers import QUICK, free_port, mlflow_runs, read_json, write_farm
+
+# Forked after the imports, so that they all reach the store at once.
+EIGHT_AT_ONCE = """
+import os
+from energyrl_cli.runs.store import quiet_mlflow
+quiet_mlflow()
+import mlflow.store.tracking.sqlalchemy_store
+from energyrl_cli import cli
+from energyrl_cli.commands import train
+from energyrl_cli.reports import run_page
+children = [os.fork() or cli.entry() for _ in range(8)]
+assert [os.waitpid(child, 0)[1] for child in children] == [0] * 8
+"""
+pytestmark = pytest.mark.usefixtures("blank_pictures")
 
 
 def test_eight_processes_make_one_store():
-    words = [*COMMAND, "train", "agent=msc", write_farm(days=3)]
-    processes = [
-        subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-        for _ in range(8)
-    ]
-    assert [(process.communicate()[1], process.returncode) for process in processes] == [("", 0)] * 8
+    words = [sys.executable, "-c", EIGHT_AT_ONCE, "train", "agent=msc", write_farm(days=3)]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=300)
+    assert (done.stderr, done.returncode) == ("", 0)
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 8
 
 
