@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from pydantic import BeforeValidator, Field
 
-from energyrl_cli.envs.contract import Arrays, RewardSettings, System
-from energyrl_cli.schema import Section
+from energyrl_cli.envs.contract import Arrays, RewardSettings, System, Task
+from energyrl_cli.errors import UserError, check_names
+from energyrl_cli.schema import Positive, Section
 
 # People write a million as 1e6.
 Whole = Annotated[
@@ -23,6 +24,24 @@ Whole = Annotated[
 
 class AgentSettings(Section):
     name: str
+
+
+class LearnerSettings(AgentSettings):
+    """What tables and networks share: what they see, what they choose from, and their episodes."""
+
+    state: Annotated[list[str], Field(min_length=1)] | None
+    actions: Annotated[list[str], Field(min_length=1)] | None
+    episode_hours: Positive
+    episode_start_hour: Annotated[int, Field(ge=0, le=23)] | None
+
+    def episodes_of(self, task: Task) -> np.ndarray:
+        return task.possible_episodes(self.episode_hours, self.episode_start_hour)
+
+    def check(self, system: System) -> None:
+        check_names("agent.state", self.state or [], system.features)
+        check_names("agent.actions", self.actions or [], system.choices)
+        if not len(self.episodes_of(system.task(system.split.train))):
+            raise UserError("The training data is too short for one episode. Check agent.episode_start_hour.")
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, field_validator
 
-from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole
+from energyrl_cli.agents.base import Agent, Fit, LearnerSettings, Training, Whole
 from energyrl_cli.agents.qlearn_fleet import greedy_run, run_round
 from energyrl_cli.agents.qlearn_kernel import KEPT, Deployed, Memory, Rates, run_episodes
 from energyrl_cli.agents.table import Table, apply_guards, bin_edges, fill_unseen, make_table, readable
@@ -30,13 +30,9 @@ CURVE_COLUMNS = ["step", "episode", "exploring_reward_per_day", "greedy_reward_p
 STEPS_PER_CALL = 10_000_000
 
 
-class QLearnSettings(AgentSettings):
-    state: Annotated[list[str], Field(min_length=1)] | None
+class QLearnSettings(LearnerSettings):
     bins: dict[str, Annotated[int, Field(ge=1, le=10_000)] | list[float] | None]
-    actions: Annotated[list[str], Field(min_length=1)] | None
     episodes: Whole
-    episode_hours: Positive
-    episode_start_hour: Annotated[int, Field(ge=0, le=23)] | None
     discount: Share
     trace_decay: Share
     centering: Annotated[float, Field(ge=0, le=0.001)]
@@ -74,9 +70,8 @@ class QLearn(Agent):
 
     def check(self, system: System, reward: RewardSettings) -> None:
         settings = self.settings
-        check_names("agent.state", settings.state or [], system.features)
+        settings.check(system)
         check_names("agent.bins", list(settings.bins), system.features)
-        check_names("agent.actions", settings.actions or [], system.choices)
         task = system.task(system.split.train)
         counts = [
             bins if isinstance(bins, int) else len(bins) + 1 for bins in self._bins(system, reward).values()
@@ -87,8 +82,6 @@ class QLearn(Agent):
                 f"The Q-table would have {entries:,} entries, and the limit is {limit:,}. "
                 "Use fewer features in agent.state or fewer agent.bins."
             )
-        if not len(self._episodes(task)):
-            raise UserError("The training data is too short for one episode. Check agent.episode_start_hour.")
 
     def _bins(self, system: System, reward: RewardSettings) -> dict[str, int | list[float]]:
         state = self.settings.state or system.default_state(reward)
@@ -96,9 +89,6 @@ class QLearn(Agent):
             name: bins for name, bins in self.settings.bins.items() if bins is not None
         }
         return {name: given.get(name, DEFAULT_BINS) for name in state}
-
-    def _episodes(self, task: Task) -> np.ndarray:
-        return task.possible_episodes(self.settings.episode_hours, self.settings.episode_start_hour)
 
     def blank_policy(self, system: System, reward: RewardSettings, task: Task) -> Arrays:
         bins = self._bins(system, reward)
@@ -135,7 +125,7 @@ class QLearn(Agent):
     def kernel_arguments(
         self, system: System, task: Task, policy: Arrays
     ) -> tuple[Any, Table, Memory, Rates, np.ndarray]:
-        episodes = self._episodes(task)
+        episodes = self.settings.episodes_of(task)
         kept = int(np.diff(episodes).max()) if self.settings.trace_decay else 1
         memory = Memory(
             visits=policy["visits"],

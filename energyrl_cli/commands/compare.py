@@ -51,7 +51,5 @@ def main(arguments: Arguments) -> int:
     composer, overrides = Composer(arguments.config_dir), arguments.for_hydra()
     points = comparison_points(composer, overrides, options.agents, seeds)
     master = composer.compose([*points[0], *filter(is_for_hydra, overrides)], multirun=True)
-    if not arguments.peek("hydra.sweep.dir"):
-        master.hydra.sweep.dir = str(master.hydra.sweep.dir).replace("_sweep_", "_compare_")
     plan = make_plan(composer, master, ["agent", "seed"], points)
     return study_and_show(new_study("compare", composer, master, arguments.overrides, plan))

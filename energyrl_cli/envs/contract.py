@@ -32,6 +32,10 @@ class Feature:
     is_cyclic: bool = False  # a network then sees its sine and cosine
 
 
+HOUR = Feature("local time of day", (0, 24), is_cyclic=True)
+WEEKEND = Feature("1 on Saturday and Sunday", (0, 1))
+
+
 @dataclass(frozen=True, eq=False)
 class Task:
     """A system on one part of its data under one reward: all that a kernel needs."""
@@ -233,9 +237,9 @@ class System(ABC):
             lambda block: solve(*block), zip(task.start_states.copy(), *task.part.spans.T, strict=True)
         )
 
-    def clock_columns(self) -> dict[str, Any]:
-        """The first columns of a trace with a row for each scored step."""
-        site, part = self.site, self.split.score
+    def clock_columns(self, part: Part | None = None) -> dict[str, Any]:
+        """The first columns of a trace with a row for each step of the part, by default the scored one."""
+        site, part = self.site, part or self.split.score
         return {
             "time": pd.DatetimeIndex(site.utc_s[part.steps].astype("datetime64[s]"), tz="UTC"),
             "local_time": site.local_time[part.steps],

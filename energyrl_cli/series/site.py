@@ -47,6 +47,10 @@ class Site:
         return (self.utc_s + self.offset_s) // 86_400
 
     @cached_property
+    def is_weekend(self) -> np.ndarray:
+        return self.local_time.day_of_week >= 5
+
+    @cached_property
     def complete(self) -> np.ndarray:
         """Steps at which every series has a value."""
         return np.all([np.isfinite(values) for values in self.series.values()], axis=0)

@@ -112,8 +112,6 @@ def new_size_study(arguments: Arguments) -> Study:
     kept = [word for word in common if key_of(word) not in changes[0]]
     points = [[*kept, *(f"{key}={value:.10g}" for key, value in change.items())] for change in changes]
     master = composer.compose([*points[0], *filter(is_for_hydra, rest)], multirun=True)
-    if "hydra.sweep.dir" not in given:
-        master.hydra.sweep.dir = str(master.hydra.sweep.dir).replace("_sweep_", "_size_")
     study = new_study(
         "size", composer, master, arguments.overrides, make_plan(composer, master, list(changes[0]), points)
     )

@@ -80,7 +80,10 @@ def new_study(kind: str, composer: Composer, master: DictConfig, typed: Sequence
     if any(key.startswith("tracking.") for key in plan.keys):
         raise UserError("A sweep logs to one store and experiment. Give tracking keys one value.")
     with config_errors():
-        folder = fresh_folder(str(master.hydra.sweep.dir), "hydra.sweep.dir")
+        path = str(master.hydra.sweep.dir)
+    if kind in ("compare", "size") and "hydra.sweep.dir" not in map(key_of, typed):
+        path = path.replace("_sweep_", f"_{kind}_")
+    folder = fresh_folder(path, "hydra.sweep.dir")
     _check_that_one_can_run(plan)
     first = RunSettings.parse(plan.jobs[0]["config"])
     jobs = [

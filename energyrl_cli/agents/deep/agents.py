@@ -4,22 +4,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training, Whole
+from energyrl_cli.agents.base import Agent, Fit, LearnerSettings, Training, Whole
 from energyrl_cli.agents.deep.network import Network, make_network
 from energyrl_cli.envs.contract import Arrays, RewardSettings, System
-from energyrl_cli.errors import UserError, check_names
+from energyrl_cli.errors import UserError
 from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Share
 
-Names = Annotated[list[str], Field(min_length=1)] | None
 
-
-class DeepSettings(AgentSettings):
-    state: Names
-    actions: Names
+class DeepSettings(LearnerSettings):
     steps: Whole
     envs: Count
-    episode_hours: Positive
-    episode_start_hour: Annotated[int, Field(ge=0, le=23)] | None
     units: Annotated[int, Field(ge=1, le=4096)]
     discount: Share
     shaping: Share
@@ -67,16 +61,9 @@ class Deep(Agent):
 
     def check(self, system: System, reward: RewardSettings) -> None:
         settings = self.settings
-        check_names("agent.state", settings.state or [], system.features)
-        check_names("agent.actions", settings.actions or [], system.choices)
+        settings.check(system)
         if getattr(settings, "continuous", None) and settings.actions:
-            raise UserError("agent.actions lists discrete actions. Leave it out, or agent.continuous=true.")
-        if not len(
-            system.task(system.split.train).possible_episodes(
-                settings.episode_hours, settings.episode_start_hour
-            )
-        ):
-            raise UserError("The training data is too short for one episode. Check agent.episode_start_hour.")
+            raise UserError("agent.actions are discrete, so they do not go with agent.continuous=true.")
         if settings.device != "cpu":
             from energyrl_cli.agents.deep.learner import device_of
 

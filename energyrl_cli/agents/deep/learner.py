@@ -89,7 +89,7 @@ class Learner(ABC):
         self.system, self.training, self.device = system, training, device_of(settings.device)
         self.task = task = system.task(system.split.train, training.reward)
         self.rng, self.discount = np.random.default_rng(training.seed), settings.discount**task.step_hours
-        episodes = task.possible_episodes(settings.episode_hours, settings.episode_start_hour)
+        episodes = settings.episodes_of(task)
         actions: Sequence[str] = [] if is_continuous else settings.actions or system.default_choices()
         view = plain_view(system, task, settings.state or system.default_inputs(training.reward), actions)
         view["rest_band"] = np.array(getattr(settings, "rest_band", 0.0))

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.envs.contract import Feature
+from energyrl_cli.envs.contract import HOUR, WEEKEND, Feature
 from energyrl_cli.envs.market import OUTLOOK, outlook
 from energyrl_cli.series.site import Site
 
 FEATURES = {
-    "hour": Feature("local time of day", (0, 24), is_cyclic=True),
+    "hour": HOUR,
     "soc": Feature("charge, as a share of the usable range", (0, 1)),
-    "weekend": Feature("1 on Saturday and Sunday", (0, 1)),
+    "weekend": WEEKEND,
     "load": Feature("load in kW"),
     "pv": Feature("PV output in kW"),
     "wind": Feature("wind output in kW"),
@@ -55,7 +55,7 @@ class Recorded:
         return self.site.local_hour
 
     def _weekend(self) -> np.ndarray:
-        return (self.site.local_time.day_of_week >= 5).astype(float)
+        return self.site.is_weekend * 1.0
 
     def _net_load(self) -> np.ndarray:
         return self._net_kw / self.power_kw

@@ -61,7 +61,7 @@ def warm_fleet(
         local_hour=site.local_hour,
         action_bounds=np.tile([0.0, 1.0], (len(homes), 1, 1)),
         observed=step.OBSERVED,
-        recorded=lambda name: site.local_hour if name == "hour" else (site.local_time.day_of_week >= 5) * 1.0,
+        recorded=lambda name: site.local_hour if name == "hour" else site.is_weekend * 1.0,
         row_columns=step.ROW_COLUMNS,
     )
     for state, (start, end) in zip(task.start_states, part.spans, strict=True):

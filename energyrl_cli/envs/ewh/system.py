@@ -10,6 +10,8 @@ import pandas as pd
 from cachetools import LRUCache
 
 from energyrl_cli.envs.contract import (
+    HOUR,
+    WEEKEND,
     Arrays,
     Feature,
     PaperReward,
@@ -40,8 +42,8 @@ class IslandSystem(System):
     series = ("load", "pv", "wind", "draws")
     data_keys = series
     features: ClassVar = {
-        "hour": Feature("local time of day", (0, 24), is_cyclic=True),
-        "weekend": Feature("1 on Saturday and Sunday", (0, 1)),
+        "hour": HOUR,
+        "weekend": WEEKEND,
         "tariff": Feature(
             "the level last heard: 1 with power to spare, 2 on battery, 3 on diesel", (0.5, 3.5)
         ),

@@ -10,6 +10,7 @@ import pandas as pd
 
 from energyrl_cli.envs import market
 from energyrl_cli.envs.contract import (
+    HOUR,
     Arrays,
     Feature,
     PaperReward,
@@ -46,7 +47,7 @@ class HydrogenSystem(System):
         "soc": Feature("the battery's charge, from 0 to 1", (0, 1)),
         "hydrogen_kwh": Feature("usable gas in the vessel", (0, 100)),
         "stack_kw": Feature("the electrolyser's power in the last step, or minus the fuel cell's", (-2, 2)),
-        "hour": Feature("local time of day", (0, 24), is_cyclic=True),
+        "hour": HOUR,
         **market.OUTLOOK,
     }
     choices = step.CHOICES

@@ -151,8 +151,12 @@ class SolarSystem(System):
         return trace_rows(task, Replay(paths.as_actions(task, paths.best_paths(task)))), 0.0
 
     @cached_property
+    def _scored_days(self) -> Part:
+        return Part(self._days[self.split.score].spans, self.split.score.visible)
+
+    @cached_property
     def _scored_steps(self) -> np.ndarray:
-        return Part(self._days[self.split.score].spans, self.split.score.visible).steps
+        return self._scored_days.steps
 
     def _simulated(self, pumps: np.ndarray, carried: bool = False) -> dict[str, np.ndarray]:
         """The scored days, each from the tanks that `nominal` leaves, or if `carried` its own."""
@@ -176,10 +180,7 @@ class SolarSystem(System):
         pumps = (step.PUMPS[choice] > 0) & nominal_pumps(self.settings, site)[steps]
         now = self._inputs[steps].T
         lift_k = np.maximum(self.settings.demand.supply_c - now[plant.MAINS_C], 0)
-        columns = {
-            "time": pd.DatetimeIndex(site.utc_s[steps].astype("datetime64[s]"), tz="UTC"),
-            "local_time": site.local_time[steps],
-            "block": np.repeat(np.arange(len(edges)), edges[:, -1] - edges[:, 0]),
+        columns = self.clock_columns(self._scored_days) | {
             "plane_w_m2": now[plant.PLANE_W_M2],
             "air_c": now[plant.AIR_C],
             "mains_c": now[plant.MAINS_C],
