@@ -149,6 +149,15 @@ def test_weather_on_the_wrong_clock_is_caught():
         site_for(*words, "data.weather.latitude=36.1", "data.weather.longitude=-79.95")
 
 
+@pytest.mark.parametrize(
+    "header", ["GHI_W_M2,TEMP_AIR_C", "Ghi W M2,Temp Air C", "ghi_w_m2 [-],temp_air_c [-]"]
+)
+def test_weather_names_may_be_spelled_in_other_ways(header):
+    Path("w.csv").write_text(f"time,{header}\n2023-01-01 10:00,300,5\n2023-01-01 11:00,400,7\n")
+    found = read_weather(Request("weather", SeriesSettings(), Path("w.csv"))).series
+    assert {name: list(one.values) for name, one in found.items()} == {"ghi": [300, 400], "temp_air": [5, 7]}
+
+
 def test_wind_power_from_wind_speed():
     table = farm_table(days=1)[:5].assign(**{"wind_speed_80m (km/h)": np.array([2, 7, 11, 20, 26]) * 3.6})
     table.to_csv("farm.csv", index=False)

@@ -105,12 +105,14 @@ def _standard_file(request: Request, text: str, is_epw: bool) -> Weather:
     return Weather(found, about["latitude"], about["longitude"])
 
 
+def _without_unit(name: str) -> str:
+    name = re.sub(r"\s*(\[.*\]|(?<=\s)\(.*\)|\(\S{3,}\))$", "", name)
+    return re.sub(r" (w m2|m s|c)$", "", plain(name.replace("_", " ")))
+
+
 def _find_columns(table: Table, taken: list[int]) -> dict[str, int]:
     request, found = table.request, {}
-    names = {
-        k: plain(re.sub(r"\s*(\[.*\]|(?<=\s)\(.*\)|\(\S{3,}\))$|_(w_m2|m_s|c)$", "", name).replace("_", " "))
-        for k, name in enumerate(table.names)
-    }
+    names = dict(enumerate(map(_without_unit, table.names)))
     free = (
         [named_column(table, request.settings.column)]
         if request.settings.column
