@@ -1,7 +1,7 @@
 """Running a run or a study while showing it, which several commands share."""
 
 from energyrl_cli.reports import terminal
-from energyrl_cli.reports.study_page import cells, main_table, outcome
+from energyrl_cli.reports.study_page import cells, main_notes, main_table, outcome
 from energyrl_cli.reports.summary import summarise
 from energyrl_cli.reports.wording import comparison, number, source_lines
 from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
@@ -86,7 +86,7 @@ def study_and_show(study: Study) -> int:
                 + ", each under its own weights" * (summary.rank == "score")
             )
         terminal.print_table(*main_table(study.kind, summary, rows=5))
-    for note in summary.notes[:5]:
+    for note in main_notes(study.kind, summary):
         terminal.say(f"Note: {note}")
     terminal.say(outcome(summary))
     if code:

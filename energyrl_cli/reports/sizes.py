@@ -60,9 +60,9 @@ def appraise(study: RunFolder) -> Sizes:
         net = saving - terms["upkeep_share"] * investment
         table[f"payback_years{suffix}"] = investment / net.where(net > 0)
         table[f"npv{suffix}"] = annuity * net - investment
-    prices = ", ".join(f"{terms['price'][name]:g} for each of {name}" for name in names)
+    prices = ", ".join(f"{terms['price'][name]:g} a unit of {name}" for name in names)
     prices += "".join(f", and {price:g} with any {name}" for name, price in terms["fixed_price"].items())
-    values = ", ".join(f"{value:g} for each of {name}" for name, value in terms["worth"].items())
+    values = ", ".join(f"a unit of {name} as {value:g}" for name, value in terms["worth"].items())
     sentences = [
         f"With {plan['jobs'][0]['config']['agent']['name']}: {_advice(table, names, '')}.",
         f"With perfect foresight: {_advice(table, names, '_optimal')}.",

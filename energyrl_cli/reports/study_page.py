@@ -41,6 +41,11 @@ def main_table(kind: str, summary: Summary, rows: int = BEST_RUNS) -> Cells:
     return agent_cells(summary) if kind == "compare" else cells(summary.best(rows), summary.keys)
 
 
+def main_notes(kind: str, summary: Summary) -> list[str]:
+    """A size study shows no `optimum_share`, so it needs no word on why a job has none."""
+    return [note for note in summary.notes if kind != "size" or "optimum_share" not in note][:5]
+
+
 def counts(summary: Summary) -> dict[str, int]:
     status = summary.jobs["status"]
     finished, failed = (int((status == name).sum()) for name in (FINISHED, FAILED))
@@ -87,7 +92,7 @@ def _write_size_report(folder: RunFolder, summary: Summary) -> None:
     page = render(
         "size.html",
         title=folder.record["name"],
-        notes=[note for note in summary.notes if "optimum_share" not in note][:5],
+        notes=main_notes("size", summary),
         sentences=sizes.sentences,
         images=images,
         sizes=cells(sizes.table, sizes.names),
