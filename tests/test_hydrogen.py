@@ -165,3 +165,10 @@ def test_a_long_block_is_planned_in_pieces_that_join():
     system = plant(np.tile([0.3] * 6 + [0.05] * 18, 15), 0.0, "env.case=3")
     trace = system.trace(system.optimal_rows()[0])
     assert trace.discharge_kw.sum() == approx(14 * 9.5) and trace.soc_kwh[167] == approx(10)
+
+
+def test_a_sweeps_page_says_which_way_each_weight_pulls(energyrl):
+    words = ("env=hydrogen", "agent=rule", "env.trials.count=1", "env.trials.days=1", "reward.alpha=0.1,0.4")
+    energyrl("train", "-m", *words, "hydra.sweep.dir=s")
+    page = Path("s/report.html").read_text("utf-8")
+    assert "Alpha counts against energy bought" in page and "Gamma counts for profit" in page

@@ -105,7 +105,7 @@ class Term:
     """What one weight of `reward=weighted` favours."""
 
     kpi: str
-    meaning: str
+    meaning: str  # what the KPI measures. Pages say that the weight counts for or against it
     sign: int = 1  # 1 if lower is better, -1 if higher is
 
 

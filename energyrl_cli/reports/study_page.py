@@ -126,7 +126,7 @@ def write_study_report(folder: RunFolder) -> Summary:
         else:
             figures = study_plots.sweep_figures(summary)
             if curves := _curves(folder, summary):
-                figures["learning_curves"] = study_plots.learning_curves(curves)
+                figures["learning_curves"] = study_plots.learning_curves(curves, summary.keys)
             own = summary.system.study_part(finished, summary.keys)
         images = save_figures(folder, figures, summary.sources)
         own_images = save_figures(folder, own.figures, summary.sources)

@@ -1,6 +1,7 @@
 """Plots over the jobs of a study."""
 
 import math
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -44,6 +45,10 @@ def triangles(jobs: pd.DataFrame, kpis: list[str]) -> Figure:
 
 def pareto(summary: Summary) -> Figure:
     jobs, names = summary.finished, [term.kpi for term in summary.system.terms.values()]
+    labels = [
+        f"{term.kpi}, {'lower' if term.sign > 0 else 'higher'} is better"
+        for term in summary.system.terms.values()
+    ]
     front = jobs["pareto"].to_numpy(dtype=bool)
     figure, panels = _panels(3, 3.5, wspace=0.38, top=0.86)
     for axes, (x, y) in zip(panels, ((0, 2), (1, 2), (0, 1)), strict=True):
@@ -52,11 +57,10 @@ def pareto(summary: Summary) -> Figure:
             (front, "C0", "on the front"),
         ):
             axes.scatter(jobs[names[x]][chosen], jobs[names[y]][chosen], color=colour, s=22, label=label)
-        axes.set(xlabel=names[x], ylabel=names[y])
+        axes.set(xlabel=labels[x], ylabel=labels[y])
         axes.locator_params(nbins=4)
     figure.legend(*axes.get_legend_handles_labels(), loc="upper right", ncols=2)
-    better = "lower" if summary.system.terms["alpha"].sign > 0 else "higher"
-    figure.suptitle(f"Pareto front: {better} is better on every axis", x=0.08, ha="left", size=11)
+    figure.suptitle("Pareto front", x=0.08, ha="left", size=11)
     return figure
 
 
@@ -104,7 +108,7 @@ def comparison_figure(summary: Summary, agents: pd.DataFrame) -> Figure:
     return figure
 
 
-def learning_curves(curves: dict[str, pd.DataFrame]) -> Figure:
+def learning_curves(curves: dict[str, pd.DataFrame], keys: list[str]) -> Figure:
     """Each job's last line, which is its greedy policy's if it has one."""
     figure = Figure(figsize=(10, 4))
     axes = figure.add_axes((0.08, 0.13, 0.66, 0.78))
@@ -116,5 +120,6 @@ def learning_curves(curves: dict[str, pd.DataFrame]) -> Figure:
     late = np.concatenate([curve.iloc[len(curve) // 2 :, -1] for curve in curves.values()])
     axes.set_ylim(bottom=max(axes.get_ylim()[0], late.min() - max(np.ptp(late), abs(late.min()))))
     axes.set_ylim(top=min(axes.get_ylim()[1], late.max() + max(np.ptp(late), abs(late.max()), 1e-9)))
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    title = textwrap.fill(", ".join(key.rpartition(".")[2] for key in keys), 30)
+    axes.legend(title=title, alignment="left", loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -99,6 +99,8 @@ def new_size_study(arguments: Arguments) -> Study:
         for name in terms.size
         if name not in grid
     ]
+    if added := [name for name in grid if name in terms.adds or name in terms.scales]:
+        notes.append(f"Amounts of {' and '.join(added)} are on top of what the site has.")
 
     amounts = [dict(zip(grid, point, strict=True)) for point in itertools.product(*grid.values())]
     changes = [

@@ -11,9 +11,9 @@ from energyrl_cli.envs.ewh.step import ROW_COLUMNS, Prices
 from energyrl_cli.envs.weights import WeightedReward
 
 TERMS = {
-    "alpha": Term("curtailed_kwh", "less wind and sun curtailed"),
-    "beta": Term("cold_draw_share", "fewer draws from a cold tank"),
-    "gamma": Term("virtual_cost", "a lower bill on the virtual tariff"),
+    "alpha": Term("curtailed_kwh", "curtailed wind and sun"),
+    "beta": Term("cold_draw_share", "draws from a cold tank"),
+    "gamma": Term("virtual_cost", "the bill on the virtual tariff"),
 }
 MIDDLE_LEVEL = 2.0
 FLOWS = ("diesel", "heater", "curtailed", "demand", "delivered", "cold_draw", "load", "pv", "wind", "tidal")

@@ -58,8 +58,8 @@ class HydrogenSystem(System):
     baseline = "idle"
     objective = "profit"
     terms: ClassVar = {
-        "alpha": Term("bought_kwh", "less bought from the grid"),
-        "beta": Term("swing_kw", "steadier delivery: a smaller mean change from step to step"),
+        "alpha": Term("bought_kwh", "energy bought from the grid"),
+        "beta": Term("swing_kw", "the change in delivery from step to step"),
         "gamma": Term("profit", "profit", sign=-1),
     }
     headline = (

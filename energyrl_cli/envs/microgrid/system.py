@@ -50,9 +50,9 @@ class MicrogridSystem(System):
     baseline = "idle"
     objective = "burden_kwh"
     terms: ClassVar = {
-        "alpha": Term("pv_wasted_kwh", "less PV curtailed or left to the free consumer"),
+        "alpha": Term("pv_wasted_kwh", "PV that is curtailed or left to the free consumer"),
         "beta": Term("balance_share", "balance, and the rest of the paper's reward", sign=-1),
-        "gamma": Term("generator_kwh", "less generator energy"),
+        "gamma": Term("generator_kwh", "generator energy"),
     }
     headline = ("balance_share", "profile_mae", "generator_kwh", "unserved_kwh", "optimum_share")
 
