@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from energyrl_cli.errors import UserError, suggest
 
@@ -11,6 +11,15 @@ NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 Count = Annotated[int, Field(ge=1)]
+
+
+def _some_hour(shape: list[float]) -> list[float]:
+    if not any(shape):
+        raise ValueError("it needs an hour above 0")
+    return shape
+
+
+HourlyShape = Annotated[list[NonNegative], Field(min_length=24, max_length=24), AfterValidator(_some_hour)]
 
 
 class Section(BaseModel):

@@ -6,6 +6,8 @@ from typing import Any
 import highspy
 import numpy as np
 
+from energyrl_cli.physics.battery import Battery
+
 Term = tuple[np.ndarray, Any]  # variables, and their coefficients
 
 SEARCH_SECONDS = 120.0
@@ -58,6 +60,16 @@ class Program:
         is_first = self.variables(np.ones(len(first)), binary=True)
         self.constrain((first, 1), (is_first, -first_most), high=0)
         self.constrain((second, 1), (is_first, second_most), high=second_most)
+
+    def storage(
+        self, battery: Battery, steps: int, cost_per_kw: float = 0.0
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The charging and discharging power of a battery that starts empty."""
+        charge, discharge = (self.variables(np.full(steps, battery.power_kw), cost_per_kw) for _ in range(2))
+        held = self.variables(np.r_[0.0, np.full(steps, battery.max_kwh - battery.min_kwh)])
+        flows = (charge, battery.stored_kwh_per_kw), (discharge, -battery.drawn_kwh_per_kw)
+        self.constrain((held[:-1], battery.kept_share), *flows, (held[1:], -1), low=0, high=0)
+        return charge, discharge
 
     def count_from(self, baseline: float) -> None:
         """Makes the relative gap a share of the gain on this value of the objective."""

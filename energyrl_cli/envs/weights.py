@@ -7,6 +7,7 @@ from energyrl_cli.errors import UserError
 from energyrl_cli.schema import NonNegative
 
 WEIGHTS = ("alpha", "beta", "gamma")
+WEIGHT_KEYS = [f"reward.{weight}" for weight in WEIGHTS]
 # Far above the noise of 0.1 + 0.2, and far below any weight that is meant.
 DECIMALS = 10
 

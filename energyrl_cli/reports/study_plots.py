@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from energyrl_cli.envs.weights import WEIGHTS
-from energyrl_cli.reports.summary import WEIGHT_KEYS, Summary
+from energyrl_cli.envs.weights import WEIGHT_KEYS, WEIGHTS
+from energyrl_cli.reports.summary import Summary
 
 CORNERS = np.array([[0.0, 0.0], [1.0, 0.0], [0.5, math.sqrt(3) / 2]])
 

@@ -9,13 +9,11 @@ import pandas as pd
 from energyrl_cli.agents import agent_class
 from energyrl_cli.envs import system_class
 from energyrl_cli.envs.contract import System
-from energyrl_cli.envs.weights import WEIGHTS
+from energyrl_cli.envs.weights import WEIGHT_KEYS
 from energyrl_cli.mappings import flatten
 from energyrl_cli.reports.wording import source_lines
 from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
 from energyrl_cli.runs.study import job_folders, ranking_kpi, read_plan
-
-WEIGHT_KEYS = [f"reward.{weight}" for weight in WEIGHTS]
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import yaml
 
-from energyrl_cli.envs.weights import WEIGHTS
+from energyrl_cli.envs.weights import WEIGHT_KEYS
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.schema import Section
 
@@ -129,7 +129,7 @@ class Arguments:
 
     def for_hydra(self) -> list[str]:
         keys = set(map(key_of, self.overrides))
-        selects_weighted = "reward" not in keys and any(f"reward.{name}" in keys for name in WEIGHTS)
+        selects_weighted = "reward" not in keys and not keys.isdisjoint(WEIGHT_KEYS)
         return ["reward=weighted"] * selects_weighted + [
             _for_hydra(word, self.multirun) for word in self.overrides
         ]

@@ -18,7 +18,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from energyrl_cli.envs.weights import WEIGHTS
+from energyrl_cli.envs.weights import WEIGHT_KEYS, WEIGHTS
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
 from energyrl_cli.studies.arguments import escape_interpolation, key_of
@@ -128,7 +128,7 @@ class Composer:
                 raise self._unknown_key(unknown[1], overrides) from None
 
     def _unknown_key(self, key: str, overrides: Sequence[str]) -> UserError:
-        if key.removeprefix("reward.") in WEIGHTS and key.startswith("reward."):
+        if key in WEIGHT_KEYS:
             return UserError(
                 f"The chosen reward has no weights, so {key} means nothing. Use reward=weighted."
             )

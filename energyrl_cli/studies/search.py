@@ -12,7 +12,7 @@ from hydra.core.override_parser.types import IntervalSweep
 from hydra.core.plugins import Plugins
 from omegaconf import DictConfig, OmegaConf
 
-from energyrl_cli.envs.weights import WEIGHTS
+from energyrl_cli.envs.weights import WEIGHT_KEYS
 from energyrl_cli.errors import UserError
 from energyrl_cli.runs.folder import FINISHED, RunFolder
 from energyrl_cli.runs.study import ranking_kpi
@@ -81,7 +81,7 @@ def new_search(composer: Composer, arguments: Arguments) -> Study:
         raise UserError(
             "There is nothing to search. Give a range, such as 'agent.epsilon=interval(0.05,0.5)'."
         )
-    if barred := {"data.split", "reward.case", *(f"reward.{weight}" for weight in WEIGHTS)} & set(keys):
+    if barred := {"data.split", "reward.case", *WEIGHT_KEYS} & set(keys):
         raise UserError(
             f"{barred.pop()} changes what the score means, so it cannot be searched. Sweep it instead."
         )

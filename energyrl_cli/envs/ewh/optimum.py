@@ -33,7 +33,7 @@ def _replay(p: Island, state: np.ndarray, start: int, heater_kw: np.ndarray, row
 
 def bound_rows(p: Island, state: np.ndarray, start: int, end: int) -> np.ndarray:
     """One block's rows. The plan's heating is replayed through the island's own dispatch."""
-    heater, battery, count, sizes = p.heater, p.battery, end - start, p.homes["size"]
+    heater, count, sizes = p.heater, end - start, p.homes["size"]
     low_c, kept, kwh_per_k = p.comfort_c[0], heater.kept_share, heater.kwh_per_k * sizes.sum()
     rating_kw, draws_k = heater.step_kwh * p.per_hour * sizes.sum(), np.zeros(count)
     _pooled_draws(p, start, draws_k)
@@ -43,15 +43,12 @@ def bound_rows(p: Island, state: np.ndarray, start: int, end: int) -> np.ndarray
     program, each, ends = Program(), np.ones(count), np.ones(count + 1)
     heat = program.variables(each * rating_kw, HEATING_COST)
     diesel = program.variables(each * np.inf, 1.0)
-    charge, discharge = (program.variables(each * battery.power_kw) for _ in range(2))
-    held = program.variables(np.r_[0.0, each * (battery.max_kwh - battery.min_kwh)])
+    charge, discharge = program.storage(p.battery, count)
     above = program.variables(ends * (heater.max_c - low_c))
     below = program.variables(ends * np.inf, SHORTFALL_COST * kwh_per_k)
     program.constrain(
         (diesel, 1), (discharge, 1), (charge, -1), (heat, -1), low=p.inputs["net_kw"][start:end]
     )
-    flows = (charge, battery.stored_kwh_per_kw), (discharge, -battery.drawn_kwh_per_kw)
-    program.constrain((held[:-1], battery.kept_share), *flows, (held[1:], -1), low=0, high=0)
     program.constrain((above[:1], 1), (below[:1], -1), low=first_k, high=first_k)
     fall_k = kept * draws_k + (1 - kept) * (low_c - heater.room_c)
     program.constrain(

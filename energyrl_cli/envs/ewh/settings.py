@@ -7,22 +7,16 @@ from pydantic import Field, model_validator
 from energyrl_cli.envs.contract import EnvSettings
 from energyrl_cli.physics.battery import BatterySettings
 from energyrl_cli.physics.heater import HeaterSettings
-from energyrl_cli.schema import Count, NonNegative, Positive, Section, Share
+from energyrl_cli.schema import Count, HourlyShape, NonNegative, Positive, Section, Share
 
 
 class Demand(Section):
     kwh_per_day: Annotated[float, Field(gt=0, le=500)]
     draw_kwh: Annotated[float, Field(ge=0.05)]
-    hourly_shape: Annotated[list[NonNegative], Field(min_length=24, max_length=24)]
+    hourly_shape: HourlyShape
     spread: Annotated[float, Field(ge=0, le=1)]
     size_spread: Annotated[float, Field(ge=0, le=1)]
     habit_hours: Annotated[float, Field(ge=0, le=12)]
-
-    @model_validator(mode="after")
-    def _some(self) -> Self:
-        if not any(self.hourly_shape):
-            raise ValueError("hourly_shape needs an hour above 0")
-        return self
 
 
 class Comfort(Section):

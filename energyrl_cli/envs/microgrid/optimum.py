@@ -63,12 +63,7 @@ def best_actions(p: Grid, state: np.ndarray, start: int, end: int, unserved_weig
         shared[kind] = _ramped(
             program, own_kw, each * p.most_kw[kind], limit_kw, limit_kw, cost * p.counts[kind]
         )
-    charge, discharge = (
-        program.variables(each * battery.power_kw, THROUGHPUT_COST * p.counts[BATTERY]) for _ in range(2)
-    )
-    held = program.variables(np.r_[0.0, each * (battery.max_kwh - battery.min_kwh)])
-    flows = (charge, battery.stored_kwh_per_kw), (discharge, -battery.drawn_kwh_per_kw)
-    program.constrain((held[:-1], 1), *flows, (held[1:], -1), low=0, high=0)
+    charge, discharge = program.storage(battery, len(each), THROUGHPUT_COST * p.counts[BATTERY])
     supply += [
         (shared[GENERATOR], p.counts[GENERATOR]),
         (discharge, p.counts[BATTERY]),

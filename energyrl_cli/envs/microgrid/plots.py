@@ -5,6 +5,7 @@ import re
 import pandas as pd
 from matplotlib.figure import Figure
 
+from energyrl_cli.envs.microgrid.step import KINDS
 from energyrl_cli.envs.plotting import (
     BLUE,
     GREEN,
@@ -28,7 +29,7 @@ def agents(trace: pd.DataFrame, agent: str) -> Figure:
         kind: [name.removesuffix("_kw") for name in shown if re.fullmatch(rf"{kind}_\d+_kw", name)][
             :SHOWN_AGENTS
         ]
-        for kind in ("pv", "consumer", "battery", "generator", "free_consumer")
+        for kind in KINDS
     }
     names = {kind: own for kind, own in names.items() if own}
     figure, panels = day_panels(shown, [1.5] * len(names))

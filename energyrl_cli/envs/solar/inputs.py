@@ -60,7 +60,6 @@ def plant_inputs(settings: SolarSettings, site: Site) -> np.ndarray:
     if flow_l_h * site.step_hours > MAX_SUBSTEPS * layer_l:
         raise UserError(
             f"A flow of {flow_l_h:,.0f} L/h through tanks of {min(settings.tanks.volumes_m3):g} m3 would "
-            "take "
-            "hours to simulate. Check the draws' unit, the flows and env.tanks."
+            "take hours to simulate. Check the draws' unit, the flows and env.tanks."
         )
     return inputs

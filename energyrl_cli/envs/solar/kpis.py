@@ -101,8 +101,11 @@ def measure(trace: pd.DataFrame, settings: SolarSettings, goal: Goal, step_hours
 
 
 def paper_q_table(policy: Arrays) -> pd.DataFrame:
-    """The paper's 12 by 32 table. Rows 1 to 12 are the paths of one and two choices, and columns 13 to 32 the
-    whole ones. A day starts in row 1 too. A move that cannot be made is left empty."""
+    """The paper's 12 by 32 table, in which a move that cannot be made is left empty.
+
+    Rows 1 to 12 are the paths of one and two choices, and a day starts in row 1 too. Columns 13 to 32 are the
+    whole paths.
+    """
     values, whole = np.full((12, 32), np.nan), admissible(3, 1)
     columns = {path[:2]: 3 + 3 * path[0] + path[1] for path in whole} | {path[:1]: path[0] for path in whole}
     columns |= {path: 12 + number for number, path in enumerate(whole)}

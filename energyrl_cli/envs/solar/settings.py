@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from energyrl_cli.envs.contract import EnvSettings
 from energyrl_cli.envs.weights import WeightedReward
 from energyrl_cli.physics.collector import FieldSettings
-from energyrl_cli.schema import Efficiency, NonNegative, Positive, Section, Share
+from energyrl_cli.schema import Efficiency, HourlyShape, NonNegative, Positive, Section, Share
 from energyrl_cli.series.settings import Hour
 
 Celsius = Annotated[float, Field(ge=0, le=100)]
@@ -55,14 +55,12 @@ class HeatPump(Section):
 
 class Demand(Section):
     litres_per_day: NonNegative
-    hourly_shape: Annotated[list[NonNegative], Field(min_length=24, max_length=24)]
+    hourly_shape: HourlyShape
     supply_c: Celsius
     lowest_c: Celsius
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if not any(self.hourly_shape):
-            raise ValueError("hourly_shape needs an hour above 0")
         if self.lowest_c > self.supply_c:
             raise ValueError("lowest_c cannot be above supply_c")
         return self

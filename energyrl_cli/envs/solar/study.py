@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from energyrl_cli.envs.contract import StudyPart
+from energyrl_cli.envs.weights import WEIGHT_KEYS
 
-WEIGHTS = ["reward.alpha", "reward.beta", "reward.gamma"]
 MONTH, CASE = "env.month", "reward.case"
 # Table 7 of Correa-Jullian et al. (2020), for cases 1 to 4.
 PAPER_GAIN_PERCENT = {1: (0, 0, 0, 0), 4: (18.2, 4.4, 0, 0), 7: (17.0, 19.7, 13.5, 35.2), 10: (0.3, 0, 0, 0)}
@@ -25,10 +25,12 @@ def _tables(jobs: pd.DataFrame, groups: list[str]) -> dict[str, tuple[str, pd.Da
         usual.append(
             label
             | {"path": int(top_on_path["path"]), "share_of_weights": len(on_path) / len(own)}
-            | top_on_path[WEIGHTS].to_dict()
+            | top_on_path[WEIGHT_KEYS].to_dict()
             | {"max_score": top_on_path["score"], "mean_score": on_path["score"].mean()}
         )
-        best.append(label | top[WEIGHTS].to_dict() | {"max_score": top["score"], "path": int(top["path"])})
+        best.append(
+            label | top[WEIGHT_KEYS].to_dict() | {"max_score": top["score"], "path": int(top["path"])}
+        )
         nominal = own["score_nominal"].max()
         published = PAPER_GAIN_PERCENT.get(label.get(MONTH, 0))
         gains.append(
@@ -81,7 +83,7 @@ def _maps(jobs: pd.DataFrame, kpi: str) -> Figure:
     figure.suptitle(title, x=0.07, y=1 - 0.08 / height, ha="left", size=11)
     for (month, case), own in jobs.groupby([MONTH, CASE]):
         axes = grid[rows.index(month), columns.index(case)]
-        cells = own.pivot_table(index=WEIGHTS[1], columns=WEIGHTS[0], values=kpi)
+        cells = own.pivot_table(index=WEIGHT_KEYS[1], columns=WEIGHT_KEYS[0], values=kpi)
         if kpi == "score":
             limits = {"vmin": jobs[kpi].min(), "vmax": jobs[kpi].max()}
             image = axes.pcolormesh(cells.columns, cells.index, cells, cmap="viridis", **limits)
@@ -111,12 +113,12 @@ def _maps(jobs: pd.DataFrame, kpi: str) -> Figure:
 def weight_study(jobs: pd.DataFrame, keys: list[str]) -> StudyPart:
     """Empty unless the sweep is over the weights, and besides them over nothing but months and cases."""
     groups = [key for key in (MONTH, CASE) if key in keys]
-    if set(keys) != {*WEIGHTS, *groups} or "path" not in jobs:
+    if set(keys) != {*WEIGHT_KEYS, *groups} or "path" not in jobs:
         return StudyPart()
     # Month 0 stands for all of them, and case 0 for one that was not swept.
     jobs = jobs.assign(
         **{key: jobs[key].fillna(0).astype(int) if key in keys else 0 for key in (MONTH, CASE)}
     )
-    is_grid = all(1 < jobs[key].nunique() <= 20 for key in WEIGHTS[:2])
+    is_grid = all(1 < jobs[key].nunique() <= 20 for key in WEIGHT_KEYS[:2])
     figures = {"score_surfaces": _maps(jobs, "score"), "path_maps": _maps(jobs, "path")} if is_grid else {}
     return StudyPart(_tables(jobs, groups), figures)
