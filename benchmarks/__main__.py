@@ -1,5 +1,6 @@
-import importlib
+import subprocess
 import sys
 
+# A process each, since a child's peak memory starts at its parent's.
 for name in sys.argv[1:] or ["training", "command", "reading", "sweep", "solar", "ewh", "deep", "microgrid"]:
-    importlib.import_module(f"benchmarks.{name}").main()
+    subprocess.run([sys.executable, "-c", f"from benchmarks.{name} import main; main()"], check=True)

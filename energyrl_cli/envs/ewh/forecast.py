@@ -42,7 +42,7 @@ def forecast_days(
 
     All arrays are shaped (days, 24, load and generation), with NaN for what may not be seen.
     """
-    torch.set_num_threads(1)  # so that the numbers are the same on any machine
+    torch.set_num_threads(1)  # so that the numbers do not depend on the number of cores
     with torch.random.fork_rng(devices=[]):
         torch.manual_seed(seed)
         network = Forecaster(settings.units)
