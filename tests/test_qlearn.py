@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from energyrl_cli.agents.base import Training
-from energyrl_cli.agents.table import bin_edges, readable
+from energyrl_cli.agents.qlearn_fleet import greedy_run
+from energyrl_cli.agents.table import bin_edges, make_table, readable
 from energyrl_cli.envs import slots
 from energyrl_cli.envs.contract import Feature, Task
 from energyrl_cli.jit import supplies
@@ -50,18 +51,6 @@ def _scatter(p, state, t, rng):
     state[0] = 0.0
 
 
-@pytest.fixture(autouse=True)
-def uncached(monkeypatch):
-    """The kernel cache is keyed on the package's sources, which do not hold this env."""
-    from numba.core.caching import NullCache
-
-    from energyrl_cli.agents.qlearn_kernel import run_episodes
-    from energyrl_cli.envs.rollout import _run
-
-    for kernel in (run_episodes, _run):
-        monkeypatch.setattr(kernel, "_cache", NullCache())
-
-
 def toy_task(pays, is_open=None, ends=False, step_hours=1.0, recorded=None):
     pays = np.array(pays, dtype=float)
     part = Part(np.array([[0, STEPS]]), np.full(STEPS, True))
@@ -102,6 +91,13 @@ def learn(task, seed=0, progress=lambda *_: None, checkpoint=None, **changes):
 def test_a_time_limit_is_no_ending(trace_decay):
     q = learn(toy_task([[1, 0, -1]]), trace_decay=trace_decay, episode_hours=3).policy["q"]
     np.testing.assert_allclose(q[0, 0], [2, 1, 0], atol=1e-3)
+
+
+def test_a_fleets_greedy_run_takes_each_agents_best_open_action():
+    task = toy_task([[1, 2, 4], [8, 16, 32]], [[True, True, True], [True, True, False]])
+    q = np.array([[[0.0, 0.0, 1.0]], [[0.0, 1.0, 2.0]]])
+    policy = {"state": np.array(["x"]), "edges_x": np.zeros(0), "actions": np.array(list("abc")), "q": q}
+    assert greedy_run(task, make_table(policy, SimpleNamespace(choices="abc"), task))[1] == STEPS * (4 + 16)
 
 
 def test_a_true_ending_has_no_future():

@@ -4,26 +4,46 @@ Training goes in rounds. In each, the whole system runs once under the fleet's g
 learn apart, in fixed groups with random numbers of their own, against the rest of the system as it just ran.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from energyrl_cli.agents.qlearn_kernel import Memory, Rates, run_episodes
-from energyrl_cli.agents.table import Table, agent_numbers
+from energyrl_cli.agents.table import Table, agent_numbers, greedy, row_of
+from energyrl_cli.envs import slots
 from energyrl_cli.envs.contract import Task
 from energyrl_cli.envs.rollout import run_from
+from energyrl_cli.jit import supplies
 from energyrl_cli.threads import in_threads
+
+
+class _Decided(NamedTuple):
+    """A table with its best actions worked out, since a large fleet's values overflow the CPU's cache."""
+
+    table: Table
+    best: np.ndarray  # shaped (states, agents)
+
+
+@supplies(slots.act, _Decided)
+def _act(decided: _Decided, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+    table = decided.table
+    slots.observe(params, state, t, table.observed)
+    for agent in range(len(actions)):
+        row = row_of(table, t, agent)
+        action = int(decided.best[row, agent])
+        if not slots.allowed(params, state, t, agent, table.choices[action]):
+            action, _ = greedy(table, params, state, t, agent, row)
+        slots.decode(params, state, t, agent, table.choices[action], actions)
 
 
 def greedy_run(task: Task, table: Table) -> tuple[np.ndarray, float]:
     """The rows and the reward."""
+    best = table.q.argmax(axis=2).T.astype(np.uint16, order="C")
 
     def run(span: int) -> tuple[np.ndarray, float]:
         start, end = task.part.spans[span]
-        rows, own = (
-            np.zeros((end - start, len(task.row_columns))),
-            table._replace(observed=task.observation_array()),
-        )
+        rows = np.zeros((end - start, len(task.row_columns)))
+        own = _Decided(table._replace(observed=task.observation_array()), best)
         return rows, run_from(task, own, task.start_states[span].copy(), start, end, rows)
 
     blocks, rewards = zip(*in_threads(run, range(len(task.part.spans))), strict=True)
