@@ -74,7 +74,7 @@ def _is_foreign(types: Any) -> bool:
 
 def kernel(function: F) -> F:
     """A loop that Python calls. It is compiled once and kept on disk."""
-    lock = FileLock(_cache_folder() / f"{function.__module__}.{function.__name__}.lock")
+    lock_path = _cache_folder() / f"{function.__module__}.{function.__name__}.lock"
     configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **OPTIONS)(function)
@@ -86,7 +86,7 @@ def kernel(function: F) -> F:
 
     # Two processes that save different signatures at once can pick the same cache file.
     def compile_alone(signature: Any) -> Any:
-        with global_compiler_lock, lock:
+        with global_compiler_lock, FileLock(lock_path):  # made here, as one does not survive a fork
             dispatcher._cache.disable() if _is_foreign(signature) else dispatcher._cache.enable()
             return compile_signature(signature)
 

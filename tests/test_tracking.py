@@ -30,8 +30,9 @@ pytestmark = pytest.mark.usefixtures("blank_pictures")
 
 
 def test_eight_processes_make_one_store():
-    words = [sys.executable, "-c", EIGHT_AT_ONCE, "train", "agent=msc", write_farm(days=3)]
-    done = subprocess.run(words, capture_output=True, text=True, timeout=300)
+    words = ["-c", EIGHT_AT_ONCE, "train", "agent=msc", write_farm(days=3)]
+    python = [sys.executable, "-W", "ignore:This process:DeprecationWarning"]  # of forking, from Python 3.12
+    done = subprocess.run([*python, *words], capture_output=True, text=True, timeout=300)
     assert (done.stderr, done.returncode) == ("", 0)
     assert [run.info.status for run in mlflow_runs()] == ["FINISHED"] * 8
 
