@@ -19,12 +19,7 @@ from energyrl_cli.studies.problem import Problem
 from energyrl_cli.studies.saved import prepare_evaluation
 from tests.helpers import QUICK, make_site, random_site, read_json, settings_for, train_and_score, write_farm
 
-SHORT = {
-    "qlearn": [QUICK],
-    "ppo": ["agent.steps=20000", "agent.rest_band=0.0"],
-    "dqn": ["agent.steps=5000"],
-    "mpc": ["agent.horizon_hours=18"],
-}
+SHORT = {"qlearn": [QUICK], "ppo": ["agent.steps=20000", "agent.rest_band=0.0"], "dqn": ["agent.steps=5000"]}
 
 
 @pytest.mark.parametrize(

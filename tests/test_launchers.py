@@ -81,7 +81,7 @@ def test_ray_agrees_and_logs_to_a_server(energyrl):
         ray = [
             "hydra/launcher=ray",
             "+hydra.launcher.ray.init.include_dashboard=false",
-            "+hydra.launcher.ray.init.num_cpus=1",
+            "+hydra.launcher.ray.init.num_cpus=2",
         ]
         command = [
             *isolated,
