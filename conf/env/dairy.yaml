@@ -9,6 +9,9 @@ env:
   name: dairy
   # From 5 to 60. By default the finest step of the data.
   step_minutes: null
+  # How a run is scored. With mean, a controller knows the mean load of the step ahead. With band, modes or held it
+  # decides on the step before, and the inverter takes a range of power, a mode and a level, or one power.
+  control: mean
   battery:
     # The whole capacity, of which min_soc to max_soc is used.
     capacity_kwh: 13.5

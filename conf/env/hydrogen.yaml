@@ -26,6 +26,9 @@ env:
     days: 30
     # Of those days, and of random starting levels.
     seed: 0
+  # How a run is scored. With mean, a controller knows the mean load of the step ahead. With band, modes or held it
+  # decides on the step before, and the inverter takes a range of power, a mode and a level, or one power.
+  control: mean
   battery:
     capacity_kwh: 10.0
     power_kw: 2.5

@@ -17,4 +17,4 @@ sets:
   battery_kw: [env.battery.power_kw, env.battery.charge_power_kw]
 scales: {pv_kw: pv, wind_kw: wind}
 # Half the usual rounds of training keep a study to a few minutes. docs/size.md says what that costs.
-overrides: [agent=value, agent.rounds=6, agent.updates=250, data.split=folds]
+overrides: [agent=value, agent.rounds=6, agent.updates=250, data.split=folds, env.control=band]

@@ -13,6 +13,9 @@ from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.errors import UserError, check_names
+from energyrl_cli.grid.band import Inverter
+from energyrl_cli.grid.control import asking_for, inverter_for
+from energyrl_cli.grid.value_support import ValuedSystem
 from energyrl_cli.schema import Positive, Section
 
 
@@ -104,6 +107,28 @@ class Agent(ABC):
     @abstractmethod
     def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Any | None:
         """Return the policy as a NamedTuple that supplies `slots.act`, or None for the optimum's plan."""
+
+    def deciding(
+        self, system: System, task: Task, policy: Arrays, reward: RewardSettings, steps: np.ndarray
+    ) -> Callable[[Task], Any]:
+        """Return the policy in the form that gives a band, for a live battery or under `env.control`.
+
+        That is a function from `task`, or a variant of it with another load, to a controller for the `steps`.
+        """
+        controller = self.controller(system, policy, reward)
+        return lambda variant: controller
+
+    def inverter(self, system: System, policy: Arrays, reward: RewardSettings, control: str) -> Inverter:
+        """Return the policy as a controller that decides before each scored step, under that `env.control`."""
+        assert isinstance(system, ValuedSystem)
+        measured = system.as_measured
+        task = measured.task(measured.split.score, reward)
+        deciding = self.deciding(measured, task, policy, reward, np.unique(task.part.steps))
+        return inverter_for(system, asking_for(measured, task, deciding), control)
+
+    def history_days(self) -> int:
+        """Return how many days back a live controller must keep whole, beyond what the features need."""
+        return 0
 
     def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:
         """Return the policy as tables for people to read, by name."""

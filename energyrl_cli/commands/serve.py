@@ -1,13 +1,18 @@
-"""energyrl serve run=DIR [port=8400] [host=127.0.0.1] [state=FILE]
+"""energyrl serve run=DIR [port=8400] [host=127.0.0.1] [state=FILE] [take_over=DIR] [timezone=ZONE]
 
-Runs the policy of a dairy or hydrogen run as a controller, over HTTP, until Ctrl-C.
+Runs the policy of a dairy or hydrogen run as a controller, over HTTP, until Ctrl-C. If DIR is a study of
+sizes, it runs the recommended one.
 
-  POST /act          takes {"time", "load_kw", "pv_kw", "soc_kwh"} as JSON, and gives battery_kw and a reason
-  GET /health        says which controller is running
-  GET /openapi.json  describes every field
+  POST /act              takes {"time", "load_kw", "pv_kw", "soc_kwh"} as JSON, and gives a band and a reason
+  GET /                  is a page that shows what it does and has saved
+  GET /measurements.csv  gives what it has been told, as a file to train on
+  GET /health            says which controller is running
+  GET /openapi.json      describes every field
 
-  state=FILE    where history and the month's peak are kept, by default a hidden file in the run's folder
-  host=ADDRESS  any other than this machine's own needs a token, in ENERGYRL_TOKEN or as token=TEXT
+  state=FILE     where history and the month's peaks are kept, by default a hidden file in the run's folder
+  take_over=DIR  an earlier run, or its state file, whose history and peaks this one starts with
+  timezone=ZONE  the site's clock, if the run's data had no time zone
+  host=ADDRESS   any other than this machine's own needs a token, in ENERGYRL_TOKEN or as token=TEXT
 """
 
 import contextlib
@@ -21,14 +26,12 @@ from pydantic import BeforeValidator, Field
 
 from energyrl_cli.config.arguments import Arguments
 from energyrl_cli.deploy.controller import Controller
+from energyrl_cli.deploy.run_choice import served_run
 from energyrl_cli.deploy.server import LOOPBACK_NAMES, make_app
+from energyrl_cli.deploy.state_file import DEFAULT_NAME
 from energyrl_cli.errors import UserError
 from energyrl_cli.reports.terminal import say
-from energyrl_cli.runs.folder import RunFolder
 from energyrl_cli.schema import Section
-
-# It is hidden, so that it is not copied to MLflow as one of the run's results.
-STATE_FILE = ".controller_state.npy"
 
 
 class Options(Section):
@@ -36,6 +39,8 @@ class Options(Section):
     port: Annotated[int, Field(ge=1, le=65535)] = 8400
     host: Annotated[str, BeforeValidator(str)] = "127.0.0.1"
     state: str | None = None
+    take_over: str | None = None
+    timezone: str | None = None
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -58,14 +63,27 @@ def main(arguments: Arguments) -> None:
             f"host={options.host} lets other machines control the battery, so it needs a token. "
             "Set ENERGYRL_TOKEN to a long random text."
         )
-    folder = RunFolder.open(options.run)
-    state_file = options.state or folder.path / STATE_FILE
-    with contextlib.closing(Controller(folder.path, state_file)) as controller:
+    folder = served_run(options.run)
+    state_file = options.state or folder.path / DEFAULT_NAME
+    controller = Controller(folder.path, state_file, timezone=options.timezone, take_over=options.take_over)
+    with contextlib.closing(controller):
         controller.warm_up()
         config = uvicorn.Config(make_app(controller, token), log_level="warning", lifespan="off")
         with _listen(options.host, options.port) as listener, contextlib.suppress(KeyboardInterrupt):
             host = f"[{options.host}]" if ":" in options.host else options.host
-            say(f"It remembers in {state_file}, and expects a call every {controller.step_minutes} minutes.")
-            say(f"The controller is at http://{host}:{options.port}/act\nCtrl-C stops it.")
+            say(
+                f"It runs {folder.path}, for a battery of "
+                f"{controller.system.settings.battery.capacity_kwh:g} kWh."
+            )
+            if controller.has_taken_over:
+                say(f"It has taken over the history and the peaks of {options.take_over}.")
+            elif options.take_over:
+                say(f"It has a history of its own by now, so that of {options.take_over} is not taken over.")
+            say(
+                f"It remembers in {state_file}, and needs a call at least every {controller.step_minutes} "
+                "minutes."
+            )
+            address = f"http://{host}:{options.port}"
+            say(f"The controller is at {address}/act and its page at {address}/\nCtrl-C stops it.")
             gc.freeze()  # a pass over all that the libraries have loaded would hold up a call
             uvicorn.Server(config).run([listener])

@@ -60,7 +60,11 @@ class PlansOnForecast(SystemProtocol):
 
     @abstractmethod
     def first_action(self, state: np.ndarray, t: int, forecast: Arrays) -> np.ndarray:
-        """Plan from `state` on forecast series that begin at step `t`, and return the plan's first action."""
+        """Plan from `state` on forecast series that begin at step `t`, and return the plan's first action.
+
+        A system that gives a band also takes `supposed`: parameters whose load stands in for the first
+        step's.
+        """
 
 
 class PlansQuickly(SystemProtocol):

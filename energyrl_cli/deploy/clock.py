@@ -1,32 +1,46 @@
 """A run's steps and its site's clock, carried on beyond its data."""
 
-from collections.abc import Sequence
+import dataclasses
 from datetime import UTC, datetime
 
 import numpy as np
 
 from energyrl_cli.core.task import Arrays
-from energyrl_cli.deploy.messages import FieldError, PublishedPrice
+from energyrl_cli.deploy.messages import FieldError
+from energyrl_cli.errors import UserError
 from energyrl_cli.series.series import zone_offsets_s
 from energyrl_cli.series.settings import parse_zone
 from energyrl_cli.series.site import Site
-
-LONGEST_PRICE_MINUTES = 60
 
 
 class SiteClock:
     """Turns times into step numbers, which count from the start of the run's data."""
 
-    def __init__(self, site: Site, zone_name: str | None) -> None:
+    def __init__(self, site: Site, run_zone: str | None, given_zone: str | None = None) -> None:
+        """`given_zone` is the user's word on the site's clock, for a run that names none."""
+        if run_zone and given_zone and run_zone != given_zone:
+            raise UserError(f"timezone={given_zone} would be ignored: the run's clock is {run_zone}.")
+        try:
+            named = parse_zone(name) if (name := run_zone or given_zone) else None
+        except ValueError as error:
+            raise UserError(f"timezone={given_zone}: {error}") from None
         self.site = site
-        self.zone = parse_zone(zone_name) if zone_name else None
-        # The run took its file's times as they were written, so a call's are taken the same way.
-        self.is_as_written = self.zone is None and not any(one.get("in_utc") for one in site.sources.values())
+        # The run took its file's times as they were written, so its steps count the time on the wall.
+        self.is_as_written = not run_zone and not any(one.get("in_utc") for one in site.sources.values())
+        self.zone = None if self.is_as_written else named
+        self._wall_zone = named if self.is_as_written else None
+        self._known_offsets_s = {0, *np.unique(site.offset_s).tolist()}
 
-    def seconds(self, time: datetime, field: str = "time") -> int:
-        """A time as Unix time, in the sense of the run's data."""
+    def seconds(self, time: datetime, field: str = "time", called_at: datetime | None = None) -> int:
+        """A time as Unix time, in the sense of the run's data.
+
+        `called_at` is the time of the call that `time` came in. If no zone is known, its offset is the
+        site's.
+        """
         if self.is_as_written:
-            return int(time.replace(tzinfo=UTC).timestamp())
+            wall_zone = self._wall_zone or (called_at or time).tzinfo
+            on_the_wall = time.astimezone(wall_zone) if time.tzinfo and wall_zone else time
+            return int(on_the_wall.replace(tzinfo=UTC).timestamp())
         if time.tzinfo is not None:
             return int(time.timestamp())
         if self.zone is None:
@@ -36,8 +50,20 @@ class SiteClock:
             raise FieldError(field, "the clocks change then, so it needs an offset, such as +02:00")
         return int(first)
 
-    def step_of(self, time: datetime) -> int:
-        return (self.seconds(time) - self.site.start_s) // self.site.step_s
+    def notes(self, time: datetime) -> list[str]:
+        """A note if the hour on the site's clock, and so the price, rests on how the time was written."""
+        offset = time.utcoffset()
+        if offset is None or self.zone or self._wall_zone:
+            return []
+        advice = "Start the controller with the site's zone, as in timezone=Europe/Zurich."
+        if self.is_as_written:
+            return [f"The run has no time zone, so {time:%H:%M} is taken as the site's own time. {advice}"]
+        if offset.total_seconds() not in self._known_offsets_s:
+            return [f"The run has no time zone, and its data never had the offset {time:%z}. {advice}"]
+        return []
+
+    def step_at(self, seconds: int) -> int:
+        return (seconds - self.site.start_s) // self.site.step_s
 
     def start_s(self, steps: np.ndarray | int) -> np.ndarray:
         return self.site.start_s + self.site.step_s * np.asarray(steps)
@@ -60,28 +86,11 @@ class SiteClock:
             offsets_s = np.where(is_beyond, int(called_offset.total_seconds()), offsets_s)
         return offsets_s
 
-    def prices_by_step(self, published: Sequence[PublishedPrice]) -> tuple[np.ndarray, Arrays]:
-        """The steps that some prices cover, and the mean of each price in each.
-
-        A price lasts for the shortest distance in the list, or if it stands alone for the step of the run's
-        price series.
-        """
-        starts_s = np.array([self.seconds(one.time, "prices.time") for one in published]) - self.site.start_s
-        starts_s, places = np.unique(starts_s, return_index=True)
-        if len(places) < len(published):
-            raise FieldError("prices.time", "two prices have the same time")
-        own_s = 60 * self.site.sources.get("price", {}).get("step_minutes", self.site.step_s / 60)
-        length_s = np.diff(starts_s).min() if len(starts_s) > 1 else own_s
-        minutes = np.arange(int(np.clip(length_s // 60, 1, LONGEST_PRICE_MINUTES)))
-        step_of_minute = (starts_s[:, None] + 60 * minutes).ravel() // self.site.step_s
-        steps, first_minutes, counts = np.unique(step_of_minute, return_index=True, return_counts=True)
-
-        prices = {}
-        for name in ("price", "export_price"):
-            given = np.array([getattr(published[place], name) for place in places], dtype=float)
-            by_minute = np.repeat(given, len(minutes))
-            # As departures from each step's first price, so that a level price comes back exactly.
-            first = by_minute[first_minutes]
-            departures = np.add.reduceat(by_minute - np.repeat(first, counts), first_minutes)
-            prices[name] = first + departures / counts
-        return steps, prices
+    def site_on(self, first: int, end: int, called_at: datetime, series: Arrays) -> Site:
+        """The run's site on the steps from `first` up to `end`, with these series."""
+        return dataclasses.replace(
+            self.site,
+            start_s=int(self.start_s(first)),
+            offset_s=self.offsets_s(np.arange(first, end), called_at),
+            series=series,
+        )

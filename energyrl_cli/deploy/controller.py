@@ -1,4 +1,4 @@
-"""A saved run as a controller for a real battery: measurements go in, and a set point comes out."""
+"""A saved run as a controller for a real battery: measurements go in, and a band of power comes out."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -9,57 +9,116 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from energyrl_cli.agents.planning.mpc import Mpc
-from energyrl_cli.agents.value.agent import Value, greedy_at
 from energyrl_cli.config.settings import RunSettings
-from energyrl_cli.core.rollout import Replay, take_step
-from energyrl_cli.core.state_grid import Greedy
-from energyrl_cli.core.task import Task
+from energyrl_cli.deploy import choices, steering
+from energyrl_cli.deploy.choices import Choice, Moment
 from energyrl_cli.deploy.clock import SiteClock
-from energyrl_cli.deploy.memory import Memory
+from energyrl_cli.deploy.counters import Counters
+from energyrl_cli.deploy.memory import BAND, FLOWS, Layout, Memory
 from energyrl_cli.deploy.messages import Decision, FieldError, Measurement
-from energyrl_cli.deploy.reasons import plain_reason, store_worths
-from energyrl_cli.deploy.window import Window, window_at
+from energyrl_cli.deploy.peaks import Peaks
+from energyrl_cli.deploy.prices import PriceBook
+from energyrl_cli.deploy.readings import Readings, Screen
+from energyrl_cli.deploy.run_choice import served_run
+from energyrl_cli.deploy.state_file import DEFAULT_NAME, StateFile, read_memory
+from energyrl_cli.deploy.take_over import copy_history
+from energyrl_cli.deploy.timeline import Timeline
+from energyrl_cli.deploy.window import Window, missing_price, window_at
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.folds import main_policy
 from energyrl_cli.experiments.saved import saved_training_problem
-from energyrl_cli.grid.market import published_until
+from energyrl_cli.grid.band import SOC_KWH, mode_of
+from energyrl_cli.grid.forecast import NET_LOAD_PARTS
 from energyrl_cli.grid.tariffs.timetable import SATURDAY
 from energyrl_cli.grid.value_support import ValuedSystem
-from energyrl_cli.runs.folder import FINISHED, RunFolder
 
-# A store that reads more than this share of its size is taken for a mistake, such as percent for kWh.
-MOST_FULL = 1.1
-PRICE_REACH_DAYS = 30  # prices further from the call than this are taken for a mistake
+PathLike = str | os.PathLike[str]
+# Within a step, the state file is written at most this often, since small computers run on memory cards.
+SAVE_EVERY_S = 60
 
 
 class Controller:
-    """Runs the policy of a dairy or hydrogen run on live measurements. Call `act` once in each step."""
+    """Runs the policy of a dairy or hydrogen run on live measurements. Call `act` at least once a step."""
 
-    def __init__(self, run: str | os.PathLike[str], state_file: str | os.PathLike[str] | None = None) -> None:
-        """`run` is the run's folder. With `state_file`, history and the month's peak outlive the process."""
-        folder = RunFolder.open(Path(run))
-        if folder.status != FINISHED or not folder.has("policy.npz"):
-            raise UserError(f"{folder.path} is not one finished run, so it has no policy to run.")
-        self.settings = RunSettings.parse(folder.config)
-        system = saved_training_problem(folder, self.settings).system
+    def __init__(
+        self,
+        run: PathLike,
+        state_file: PathLike | None = None,
+        *,
+        timezone: str | None = None,
+        take_over: PathLike | None = None,
+    ) -> None:
+        """`run` is a run's folder, or a `size` study's, whose recommended size is then taken.
+
+        With `state_file`, history and the month's peaks outlive the process. If there is no history yet, it
+        is copied from `take_over`, which is another run's folder or state file. `timezone` names the site's
+        clock for a run whose data had none.
+        """
+        self.folder = served_run(run)
+        self.settings = RunSettings.parse(self.folder.config)
+        system = saved_training_problem(self.folder, self.settings).system
         if not isinstance(system, ValuedSystem):
             raise UserError(f"A controller runs env=dairy or env=hydrogen, not env={self.settings.env.name}.")
         if self.settings.agent.name == "optimal":
             raise UserError("agent=optimal needs to know the future. Train agent=value or agent=mpc instead.")
-        self._system = system
+        site = system.site
+        self.system = system
+        self.clock = SiteClock(site, system.zone_name, timezone)
+        self.step_minutes = site.step_s // 60
+        self.battery = system.task(system.split.train).params.battery
+        self.last_call: tuple[Measurement, Decision] | None = None
         self._agent = self.settings.make_agent()
-        self._policy = main_policy(folder.arrays("policy"))
-        self._variables = {variable.name: variable for variable in system.state_variables()}
-        self._clock = SiteClock(system.site, system.zone_name)
-        self.step_minutes = system.site.step_s // 60
-        self._steps_per_day = 86_400 // system.site.step_s
-        file = None if state_file is None else Path(state_file).expanduser()
-        self._memory = Memory(folder.record["id"], system.site.step_s, len(self._variables), file)
+        self._policy = main_policy(self.folder.arrays("policy"))
+        self._variables = system.state_variables()
+        self._screen = Screen(system)
+
+        names = [variable.name for variable in self._variables]
+        layout = Layout(
+            self.folder.record["id"], site.start_s, site.step_s, names, system.tariff.demand_names
+        )
+        self._file = None if state_file is None else StateFile(Path(state_file).expanduser(), layout)
+        self._saved_s: int | None = None
+        self.memory = self._file.memory if self._file else Memory(layout)
+        self.counters = self._counters_of(self.memory)
+        self.peaks = Peaks(system, self.memory, self.counters, self._screen.most_import_kw)
+        self.peaks.name_released_peaks(self.clock)
+        self._prices = PriceBook(system, self.clock, self.memory)
+        self._timeline = Timeline(site.step_hours)
+        self._steadier = steering.Steadier(self.battery)
+        self.has_taken_over = take_over is not None and not len(self.memory.called_steps())
+        try:
+            if take_over is not None and self.has_taken_over:
+                self._take_over(Path(take_over).expanduser())
+        except UserError:
+            self.close()
+            raise
+
+    def _counters_of(self, memory: Memory) -> Counters:
+        return Counters(memory, self.battery, self._screen.most_kw("pv") + self.battery.charge_power_kw)
+
+    def _take_over(self, source: Path) -> None:
+        if source.is_dir():
+            file = served_run(source).path / DEFAULT_NAME
+            if not file.is_file():
+                raise UserError(
+                    f"take_over: {source} has no controller's state. Name the state file instead."
+                )
+            # Its own controller brings a released file up to date, and fails if the old one still runs.
+            earlier = Controller(source, file)
+            earlier.close()
+            old = earlier.memory
+        else:
+            old = read_memory(source)
+        if not len(old.called_steps()):
+            raise UserError(f"take_over: {source} holds no history.")
+        copy_history(old, self._counters_of(old), self.memory)
+        if self._file:
+            self._file.save()
 
     def close(self) -> None:
-        """Let another controller use the state file."""
-        self._memory.close()
+        """Write the state file out, and let another controller use it."""
+        if self._file:
+            self._file.close()
 
     def act(
         self,
@@ -70,9 +129,9 @@ class Controller:
         load_kw: float | None = None,
         wind_kw: float = 0.0,
         prices: Sequence[Mapping[str, Any]] | None = None,
-        **others: float,
+        **others: Any,
     ) -> Decision:
-        """Return the set points for the step that `time` lies in. `Measurement` describes every argument.
+        """Return what to do from `time` until the next call. `Measurement` describes every argument.
 
         A mistake raises UserError and changes nothing. A second call in one step replaces the first.
         """
@@ -87,176 +146,193 @@ class Controller:
 
     def decide(self, measurement: Measurement) -> Decision:
         """`act`, for a measurement that has been parsed."""
-        step = self._clock.step_of(measurement.time)
-        self._check(measurement)
-        notes = self._unused_fields(measurement)
-        self._remember_prices(measurement, step)
+        call = measurement
+        called_s = self.clock.seconds(call.time)
+        step = self.clock.step_at(called_s)
+        self._screen.refuse_mistakes(call)
+        self.peaks.refuse_mistakes(call)
+        price_notes, has_new_prices = self._prices.remember(call, step)
 
-        now = self._series_now(measurement)
-        window = self._window(step, now, measurement.time)
-        task = window.system.task(window.system.split.score, self.settings.reward)
-        state = self._state_before(window, task, measurement, notes)
-        is_late = self._memory.latest_step(step + 1, step + self._steps_per_day) is not None
-        obstacle = "A later step has been decided already" if is_late else self._missing_price(window, notes)
-        if obstacle:
-            controller = self._self_consumption(window, task)
+        is_late, order_notes = self._place_in_time(step)
+        called_steps = self.memory.called_steps()
+        readings = self._screen.readings(call, self.memory, step, called_s)
+        is_kept = readings.is_believed and not is_late
+        if is_kept:
+            self.counters.record(call, step, called_s, int(called_steps[-1]) if len(called_steps) else None)
+        earlier_steps = called_steps[called_steps < step]
+        notes = [*readings.notes, *order_notes, *_gap_notes(earlier_steps, step), *self.counters.notes(step)]
+        notes += [*self.clock.notes(call.time), *price_notes]
+
+        window = self._window(step, readings.flows or dict.fromkeys(FLOWS, 0.0), call.time)
+        told_kw = self.peaks.told_kw(call, window, notes)
+        moment = self._moment(window, call, readings, earlier_steps, told_kw, revises=is_kept)
+        if is_late:
+            obstacle: str | None = "A later step has been decided already"
+        elif readings.flows is None:
+            obstacle = "No believable reading has come"
         else:
-            controller = self._policy_at(window, task, state)
-        after, flows = take_step(task, controller, state, window.t)
+            obstacle = missing_price(window, notes)
 
         if obstacle:
-            reason = f"{obstacle}, so it falls back to self-consumption."
+            choice = choices.by_self_consumption(moment, obstacle)
         else:
-            reason = self._reason(window, task, controller, state, flows)
-        if not is_late:
-            is_weekend = window.system.rates.calendar.weekday[window.t] >= SATURDAY
-            self._memory.store_step(step, now | {"weekend": float(is_weekend)}, after)
-        return Decision(
-            battery_kw=flows["charge_kw"] - flows["discharge_kw"],
-            hydrogen_kw=flows.get("electrolyser_kw", 0.0) - flows.get("fuel_cell_kw", 0.0),
-            reason=reason,
-            fallback=bool(obstacle),
-            notes=notes,
-            time=self._clock.start_time(step),
-            valid_until=self._clock.start_time(step + 1),
-        )
+            choice = choices.by_policy(moment, self._agent, self._policy, self.settings.reward)
+        if has_new_prices:
+            self._steadier.start_anew()
+        band = self._steadier.steadied(choice.band, step) if is_kept and not obstacle else choice.band
+        band = steering.under_cap(band, self.battery, self._cap_after_a_gap(earlier_steps, step))
+        choice = choices.as_allowed(choice._replace(band=band), moment, call)
+
+        peaks_kw = self.peaks.believed_kw(window, moment.task.params.demand, moment.state)
+        if is_kept:
+            self._remember(moment, readings, choice, told_kw, peaks_kw)
+        self._save_if_due(called_s, is_urgent=has_new_prices)
+        decision = self._decision(moment, choice, notes, peaks_kw, is_fallback=bool(obstacle))
+        self.last_call = call, decision
+        return decision
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first call is quick. It changes nothing."""
-        now = dict.fromkeys(self._system.site.series, 0.0)
-        window = self._window(0, now, self._clock.start_time(0))
+        window = self._window(0, dict.fromkeys(FLOWS, 0.0), self.clock.start_time(0))
         task = window.system.task(window.system.split.score, self.settings.reward)
-        state = task.start_states[0]
-        for controller in (self._self_consumption(window, task), self._policy_at(window, task, state)):
-            _, flows = take_step(task, controller, state, window.t)
-            self._reason(window, task, controller, state, flows)
+        moment = Moment(window, task, task.start_states[0])
+        choices.by_self_consumption(moment, "")
+        choices.by_policy(moment, self._agent, self._policy, self.settings.reward)
 
-    # What comes in
+    # What is known
 
-    def _check(self, measurement: Measurement) -> None:
-        """Raise FieldError if a needed load is missing, or a store reads far more than it holds."""
-        if measurement.load_kw is None and "load" in self._system.site.series:
-            raise FieldError("load_kw", "it is missing")
-        sizes_kwh = {"soc_kwh": self._system.settings.battery.capacity_kwh}
-        if "hydrogen_kwh" in self._variables:
-            sizes_kwh["hydrogen_kwh"] = self._variables["hydrogen_kwh"].high
-        for name, size_kwh in sizes_kwh.items():
-            if (getattr(measurement, name) or 0.0) > MOST_FULL * size_kwh:
-                raise FieldError(name, f"it should be in kWh, and the store holds {size_kwh:g}")
+    def _place_in_time(self, step: int) -> tuple[bool, list[str]]:
+        """Whether a call for this step is late.
 
-    def _unused_fields(self, measurement: Measurement) -> list[str]:
-        """Return a note for each field that was given and that this run has no use for."""
-        system = self._system
-        is_used = {
-            "load_kw": "load" in system.site.series,
-            "wind_kw": "wind" in system.site.series,
-            "carbon": "carbon" in system.site.series,
-            "prices": system.is_market,
-            "hydrogen_kwh": "hydrogen_kwh" in self._variables,
-            "month_peak_kw": "peak_kw" in self._variables,
-        }
-        unused = [name for name in is_used if getattr(measurement, name) and not is_used[name]]
-        return [f"The run's plant and tariff have no use for {name}." for name in unused]
-
-    def _remember_prices(self, measurement: Measurement, step: int) -> None:
-        if not (measurement.prices and self._system.is_market):
-            return
-        steps, prices = self._clock.prices_by_step(measurement.prices)
-        is_near = np.abs(steps - step) < PRICE_REACH_DAYS * self._steps_per_day
-        if not is_near.any():
-            raise FieldError("prices.time", f"none is within {PRICE_REACH_DAYS} days of the call's time")
-        self._memory.store_prices(steps[is_near], {name: one[is_near] for name, one in prices.items()})
-
-    def _series_now(self, measurement: Measurement) -> dict[str, float]:
-        """The measurements as the run's series. A site that was known by its meter alone saw net flows."""
-        site = self._system.site
-        now = {"load": measurement.load_kw or 0.0, "pv": measurement.pv_kw, "wind": measurement.wind_kw}
-        now = {name: power_kw if name in site.series else 0.0 for name, power_kw in now.items()}
-        if "load" in site.series and "grid_import" in site.sources and "pv" not in site.sources:
-            net_kw = now["load"] - now["pv"] - now["wind"]
-            now = {"load": max(net_kw, 0.0), "pv": max(-net_kw, 0.0), "wind": 0.0}
-        carbon = measurement.carbon
-        if carbon is None:
-            carbon = float(np.nanmean(site.series["carbon"])) if "carbon" in site.series else 0.0
-        return now | {"carbon": carbon}
+        Calls that now turn out to have been misdated are forgotten.
+        """
+        called_steps = self.memory.called_steps()
+        if self._timeline.is_late(step, called_steps):
+            return True, []
+        if not len(called_steps) or called_steps[-1] <= step:
+            return False, []
+        self.memory.forget_calls_after(step)
+        misdated = self.clock.start_time(int(called_steps[-1]))
+        return False, [
+            f"The call for {misdated:%Y-%m-%d %H:%M %Z} must have had a wrong date, and is forgotten."
+        ]
 
     def _window(self, step: int, now: dict[str, float], called_at: datetime) -> Window:
-        days_back = self._agent.settings.history_days + 1 if isinstance(self._agent, Mpc) else 0
-        return window_at(self._system, self._clock, self._memory, step, now, called_at, days_back)
+        return window_at(
+            self.system, self.clock, self.memory, step, now, called_at, self._agent.history_days()
+        )
 
-    def _state_before(
-        self, window: Window, task: Task, measurement: Measurement, notes: list[str]
-    ) -> np.ndarray:
-        """The plant's state: what is measured, and the rest as the last decision left it."""
-        step = window.first + window.t
+    def _cap_after_a_gap(self, earlier_steps: np.ndarray, step: int) -> float:
+        """The lowest peak before a long gap. If the date is wrong, that peak is still the one to keep."""
+        if not (len(earlier_steps) and self._timeline.is_long_gap(earlier_steps[-1], step)):
+            return np.inf
+        last_peaks_kw = self.memory.at("believed_peaks_kw", earlier_steps[-1])
+        return float(last_peaks_kw[last_peaks_kw > 0].min(initial=np.inf))
+
+    def _moment(
+        self,
+        window: Window,
+        call: Measurement,
+        readings: Readings,
+        earlier_steps: np.ndarray,
+        told_kw: np.ndarray,
+        revises: bool,
+    ) -> Moment:
+        """The present step. The plant's state is as measured, and otherwise as the last decision left it."""
+        task = window.system.task(window.system.split.score, self.settings.reward)
         state = task.start_states[0].copy()
+        if len(earlier_steps):
+            left = self.memory.at("state_after", earlier_steps[-1])
+            state = np.where(np.isnan(left), state, left)
         demand = task.params.demand
-        last = self._memory.latest_step(step - self._memory.size, step)
-        if last is None:
-            notes.append("There is no history yet, so the first days' decisions know less than in training.")
-        else:
-            state = self._memory.state_after(last)
-        if last is not None and last < step - 1:
-            notes.append(f"The {step - last - 1:,} steps before this one had no call.")
-            month = window.system.site.local_time.to_numpy().astype("datetime64[M]")
-            if last < window.first or month[last - window.first] != month[window.t]:
-                state[demand.first_peak :] = 0.0
-            elif demand.first_slack >= 0:
-                state[demand.first_slack :] = 0.0
-        if measurement.month_peak_kw is not None:
-            state[demand.first_peak : demand.first_peak + len(demand.peaks)] = measurement.month_peak_kw
-        if measurement.carbon is None and "carbon" in self._system.site.series:
-            notes.append("carbon is missing, so the run's mean stands in.")
-
-        for place, variable in enumerate(self._variables.values()):
-            if variable.name.endswith("_kwh") and (level := getattr(measurement, variable.name)) is not None:
+        self.peaks.catch_up(window, demand, state, earlier_steps, revises)
+        self.peaks.tell(demand, state, told_kw)
+        if not len(told_kw) and call.month_peak_kw is not None:  # a peak that is tracked, but not charged
+            state[demand.first_peak :] = call.month_peak_kw
+        levels = {"soc_kwh": readings.soc_kwh, "hydrogen_kwh": call.hydrogen_kwh}
+        for place, variable in enumerate(self._variables):
+            if (level := levels.get(variable.name)) is not None:
                 state[place] = min(max(level, variable.low), variable.high)
-        return state
-
-    def _missing_price(self, window: Window, notes: list[str]) -> str | None:
-        """Say so if the present step lacks a market price. If only later ones do, add a note."""
-        system = window.system
-        known_until = published_until(system.site, system.known_from_hour)[window.t]
-        for name in dict.fromkeys(filter(None, (system.rates.imports.series, system.rates.exports.series))):
-            is_missing = np.isnan(system.site.series[name][window.t : known_until])
-            if is_missing[0]:
-                return f"No {name} has been given for this step"
-            if is_missing.any():
-                hours = is_missing.sum() * system.site.step_hours
-                notes.append(f"The {name} is missing for {hours:g} h that should be published by now.")
-        return None
+        return Moment(window, task, state)
 
     # What goes out
 
-    def _self_consumption(self, window: Window, task: Task) -> Replay:
-        """Store any surplus and cover any deficit. A plant without a load sells its PV as it comes."""
-        actions = task.action_array()
-        if "load" in window.system.site.series:
-            actions[0, 0] = -window.system.net_kw[window.t]
-        return _holding(actions, window.t)
+    def _remember(
+        self, moment: Moment, readings: Readings, choice: Choice, told_kw: np.ndarray, peaks_kw: np.ndarray
+    ) -> None:
+        """Store the present step.
 
-    def _policy_at(self, window: Window, task: Task, state: np.ndarray) -> Any:
-        """Return the run's policy as a controller that is valid at the window's present step."""
-        system = window.system
-        if isinstance(self._agent, Mpc):
-            actions = task.action_array()
-            actions[:] = self._agent.decider(system)(state, window.t)
-            return _holding(actions, window.t)
-        if isinstance(self._agent, Value):
-            return greedy_at(system, task, self._policy, np.array([window.t]))
-        return self._agent.controller(system, self._policy, self.settings.reward)
+        Its flows are what was known before it: the last step's, if those are counted.
+        """
+        assert readings.flows is not None
+        window, task, state = moment
+        step = window.step
+        read_kw = {name: np.array([readings.flows[name]]) for name in NET_LOAD_PARTS}
+        flows = readings.flows | self._screen.as_series(
+            {
+                name: float(values[0])
+                for name, values in self.counters.flows_kw(step - 1, step, read_kw).items()
+            }
+        )
+        trade = window.system.trade_at(task, window.t, state, choice.flows)
+        row: dict[str, Any] = {
+            "weekend": float(window.system.rates.calendar.weekday[window.t] >= SATURDAY),
+            "guessed_import_kw": max(trade.import_kw, 0.0),
+            "hydrogen_kw": _hydrogen_kw(choice),
+            "state_after": choice.state_after,
+            "told_peaks_kw": told_kw,
+            "believed_peaks_kw": peaks_kw,
+        }
+        self.memory.write(step, flows | row | {name: getattr(choice.band, name) for name in BAND})
 
-    def _reason(
-        self, window: Window, task: Task, controller: Any, state: np.ndarray, flows: dict[str, float]
-    ) -> str:
-        system = window.system
-        trade = system.trade_at(task, window.t, state, flows)
-        if not isinstance(controller, Greedy):
-            return plain_reason(self._policy, flows, trade)
-        worths = store_worths(self._system, self._policy, controller, state, window.t)
-        return " ".join(system.reasons_in_money(task, worths, flows, trade))
+    def _save_if_due(self, called_s: int, is_urgent: bool) -> None:
+        saved_s = self._saved_s
+        is_same_step = saved_s is not None and self.clock.step_at(saved_s) == self.clock.step_at(called_s)
+        if saved_s is not None and is_same_step and abs(called_s - saved_s) < SAVE_EVERY_S and not is_urgent:
+            return
+        if self._file:
+            self._file.save()
+        self._saved_s = called_s
+
+    def _decision(
+        self, moment: Moment, choice: Choice, notes: list[str], peaks_kw: np.ndarray, is_fallback: bool
+    ) -> Decision:
+        window, task, state = moment
+        band = choice.band
+        time = self.clock.start_time(window.step)
+        target_kwh = steering.target_soc_kwh(band, self.battery, state[SOC_KWH])
+        if self.last_call is not None:
+            last = self.last_call[1]
+            if (last.time, last.min_kw, last.max_kw) == (time, band.min_kw, band.max_kw):
+                target_kwh = last.target_soc_kwh  # or it would run ahead of the charge
+        return Decision(
+            battery_kw=band.battery_kw,
+            hydrogen_kw=_hydrogen_kw(choice),
+            reason=choice.reason,
+            fallback=is_fallback,
+            notes=notes,
+            time=time,
+            valid_until=self.clock.start_time(window.step + 1),
+            min_kw=band.min_kw,
+            max_kw=band.max_kw,
+            import_cap_kw=_cap(band.import_cap_kw),
+            export_cap_kw=_cap(window.system.export_limit_kw(task, window.t)),
+            mode=mode_of(band),
+            target_soc_kwh=target_kwh,
+            month_peaks_kw=self.peaks.by_name(peaks_kw),
+        )
 
 
-def _holding(actions: np.ndarray, t: int) -> Replay:
-    """A controller that asks for these actions at step `t`."""
-    return Replay(np.tile(actions, (t + 1, 1, 1)))
+def _hydrogen_kw(choice: Choice) -> float:
+    return choice.flows.get("electrolyser_kw", 0.0) - choice.flows.get("fuel_cell_kw", 0.0)
+
+
+def _cap(limit_kw: float) -> float | None:
+    return round(float(limit_kw), steering.DECIMALS) if np.isfinite(limit_kw) else None
+
+
+def _gap_notes(earlier_steps: np.ndarray, step: int) -> list[str]:
+    if not len(earlier_steps):
+        return ["There is no history yet, so the first days' decisions know less than in training."]
+    missed = step - earlier_steps[-1] - 1
+    return [f"The {missed:,} steps before this one had no call."] if missed else []

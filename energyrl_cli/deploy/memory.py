@@ -1,120 +1,111 @@
-"""What a running controller remembers: a year of measurements, prices and states, in a ring of fixed size.
+"""What a running controller remembers: a row for each step of the last year, in a ring of fixed size.
 
-Steps are numbered from the start of the run's data. With a file, the ring is mapped onto it, so whatever
-has been stored outlives the process however that ends.
+Steps are numbered from the start of the run's data. Whatever is not known is NaN.
 """
 
-import io
-from pathlib import Path
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from energyrl_cli.core.task import Arrays
-from energyrl_cli.errors import UserError
-from energyrl_cli.runs.files import write_atomic
 
 KEPT_DAYS = 371
-MEASURED = ("load", "pv", "wind", "carbon", "weekend")
-PRICES = ("price", "export_price")
 NO_STEP = np.iinfo(np.int64).min
+PRICE_PART_S = 300  # no market's prices are finer
+
+# What was known of the site when a step was decided, as the run's series.
+FLOWS = ("load", "pv", "wind", "carbon")
+PRICES = ("price", "export_price")
+# The fields of a call that are levels rather than rates. The change in one, over a step, is an energy.
+LEVELS = ("soc_kwh", "import_total_kwh", "export_total_kwh", "pv_total_kwh")
+BAND = ("min_kw", "max_kw", "import_cap_kw")
 
 
-def _blank_ring(owner: str, step_s: int, state_size: int) -> np.ndarray:
-    """The ring's layout names its owner, so that a file is never used with another run's clock or plant."""
-    size = KEPT_DAYS * 86_400 // step_s
-    layout: list[tuple[str, str, tuple[int, ...]]] = [
-        (f"run {owner}", "i1", (1,)),
-        ("measured_step", "i8", (size,)),
-        ("priced_step", "i8", (size,)),
-        *((name, "f8", (size,)) for name in (*MEASURED, *PRICES)),
-        ("state_after", "f8", (size, state_size)),
-    ]
-    ring = np.zeros(1, dtype=np.dtype(layout, align=True))
-    ring["measured_step"] = ring["priced_step"] = NO_STEP
-    return ring
+@dataclass(frozen=True)
+class Layout:
+    """Whose memory it is, and what its steps and columns stand for."""
+
+    run_id: str
+    start_s: int  # of step 0
+    step_s: int
+    variables: list[str]  # the entries of the plant's state
+    charges: list[str]  # the names of the tariff's demand charges
+
+    @property
+    def size(self) -> int:
+        return KEPT_DAYS * 86_400 // self.step_s
+
+    @property
+    def price_parts(self) -> int:
+        """Into how many parts a step is cut, each with its own published price."""
+        return max(self.step_s // PRICE_PART_S, 1)
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of each column's entry in one row."""
+        return {
+            **dict.fromkeys((*FLOWS, *PRICES, *BAND, "hydrogen_kw", "weekend"), ()),
+            **{f"{name}_parts": (self.price_parts,) for name in PRICES},
+            "called_s": (),  # the time of the step's last call
+            "levels_at_call": (len(LEVELS),),
+            "levels_at_start": (len(LEVELS),),  # interpolated between the calls around the step's start
+            "guessed_import_kw": (),  # if the readings held, and the plant followed the set points
+            "state_after": (len(self.variables),),
+            "told_peaks_kw": (len(self.charges),),
+            "believed_peaks_kw": (len(self.charges),),
+        }
 
 
 class Memory:
-    """A slot holds one step. Its number is written last, so a slot that a kill interrupts counts as empty."""
+    """The ring. A step has the slot `step % size`, which `steps` marks as that step's."""
 
-    def __init__(self, owner: str, step_s: int, state_size: int, file: Path | None) -> None:
-        self._ring = _blank_ring(owner, step_s, state_size)
-        self._lock: FileLock | None = None
-        if file is not None:
-            self._map_onto(file)
-        self._columns = {name: np.asarray(self._ring[name][0]) for name in self._ring.dtype.names or ()}
-        self.size = len(self._columns["measured_step"])
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.size = layout.size
+        self.steps = np.full(self.size, NO_STEP)
+        self.columns = {name: np.full((self.size, *shape), np.nan) for name, shape in layout.shapes.items()}
+        self.changed_slots: set[int] = set()  # since the state file was last written
 
-    def _map_onto(self, file: Path) -> None:
-        if not file.parent.is_dir():
-            raise UserError(f"There is no folder {file.parent} for the controller's state.")
-        self._lock = FileLock(file.with_name(f".{file.name}.lock"), timeout=0, thread_local=False)
-        try:
-            self._lock.acquire()
-        except Timeout:
-            raise UserError(f"Another controller is using {file}. Stop it, or name another file.") from None
-        if not file.exists():
-            content = io.BytesIO()
-            np.save(content, self._ring)
-            write_atomic(file, content.getvalue())
-        try:
-            stored = np.lib.format.open_memmap(file, mode="r")
-        except ValueError:
-            stored = None
-        if stored is None or stored.dtype != self._ring.dtype or stored.shape != self._ring.shape:
-            self._lock.release()
-            raise UserError(f"{file} is not the state of this run's controller. Name another file.")
-        self._ring = np.lib.format.open_memmap(file, mode="r+")
+    def read(self, names: Iterable[str], first: int, end: int) -> Arrays:
+        """The named columns from step `first` up to `end`, which are at most `size` apart."""
+        count = max(end - first, 0)
+        start = first % self.size
 
-    def close(self) -> None:
-        """Write the file out, and let another controller use it."""
-        if isinstance(self._ring, np.memmap):
-            self._ring.flush()
-        if self._lock is not None:
-            self._lock.release()
+        def in_order(column: np.ndarray) -> np.ndarray:
+            to_the_end = column[start : start + count]
+            return np.concatenate([to_the_end, column[: count - len(to_the_end)]])
 
-    def _read(self, stamp: str, names: tuple[str, ...], first: int, end: int) -> Arrays:
-        """Return the named columns over some steps, with NaN where a slot's `stamp` is another step's."""
-        steps = np.arange(first, end)
+        is_another_steps = in_order(self.steps) != np.arange(first, first + count)
+        found = {name: in_order(self.columns[name]) for name in names}
+        for values in found.values():
+            values[is_another_steps] = np.nan
+        return found
 
-        def column(name: str) -> np.ndarray:
-            start = first % self.size
-            to_the_end = self._columns[name][start : start + len(steps)]
-            return np.concatenate([to_the_end, self._columns[name][: len(steps) - len(to_the_end)]])
-
-        is_stored = column(stamp) == steps
-        return {name: np.where(is_stored, column(name), np.nan) for name in names}
-
-    def measured(self, first: int, end: int) -> Arrays:
-        """Each of MEASURED from step `first` up to `end`, with NaN where no call came."""
-        return self._read("measured_step", MEASURED, first, end)
-
-    def prices(self, first: int, end: int) -> Arrays:
-        """Each of PRICES from step `first` up to `end`, with NaN where none was given."""
-        return self._read("priced_step", PRICES, first, end)
-
-    def latest_step(self, first: int, end: int) -> int | None:
-        """The last step from `first` up to `end` that has been measured, if any has."""
-        steps = self._columns["measured_step"]
-        within = steps[(steps >= first) & (steps < end)]
-        return int(within.max()) if len(within) else None
-
-    def state_after(self, step: int) -> np.ndarray:
-        """The plant's state at the end of a measured step, if it followed the set points."""
-        return self._columns["state_after"][step % self.size].copy()
-
-    def store_step(self, step: int, measured: dict[str, float], state_after: np.ndarray) -> None:
+    def at(self, name: str, step: int) -> np.ndarray:
+        """A copy of one column's entry for one step."""
         slot = step % self.size
-        self._columns["measured_step"][slot] = NO_STEP
-        for name in MEASURED:
-            self._columns[name][slot] = measured[name]
-        self._columns["state_after"][slot] = state_after
-        self._columns["measured_step"][slot] = step
+        entry = np.array(self.columns[name][slot])
+        return entry if self.steps[slot] == step else np.full_like(entry, np.nan)
 
-    def store_prices(self, steps: np.ndarray, prices: Arrays) -> None:
+    def write(self, steps: np.ndarray | int, entries: Mapping[str, np.ndarray | float]) -> None:
+        """Set some columns at some steps. A slot that held another step is emptied first."""
+        steps = np.atleast_1d(steps)
         slots = steps % self.size
-        self._columns["priced_step"][slots] = NO_STEP
-        for name in PRICES:
-            self._columns[name][slots] = prices[name]
-        self._columns["priced_step"][slots] = steps
+        if len(taken_slots := slots[self.steps[slots] != steps]):
+            for column in self.columns.values():
+                column[taken_slots] = np.nan
+        self.steps[slots] = steps
+        for name, values in entries.items():
+            self.columns[name][slots] = values
+        self.changed_slots.update(slots.tolist())
+
+    def called_steps(self) -> np.ndarray:
+        """The steps that had a call, in order."""
+        # The ring is two sorted runs, which this kind of sort merges in one pass.
+        return np.sort(self.steps[~np.isnan(self.columns["called_s"])], kind="stable")
+
+    def forget_calls_after(self, step: int) -> None:
+        """Forget all that was measured or decided in later steps. Their prices stay."""
+        later_steps = self.steps[self.steps > step]
+        self.write(later_steps, {name: np.nan for name in self.columns if not name.startswith(PRICES)})

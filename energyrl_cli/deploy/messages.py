@@ -1,11 +1,20 @@
 """What a running controller is told, and what it answers."""
 
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    AliasChoices,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+)
 
 from energyrl_cli.errors import UserError
+from energyrl_cli.grid.band import Mode
 
 MAX_PRICES = 2_000
 LARGEST = 1e9  # no meter or market gives more, and sums of such values stay finite
@@ -56,20 +65,28 @@ class _Message(BaseModel):
 
 
 class PublishedPrice(_Message):
-    """The market's prices from one time on."""
+    """The market's prices from one time on, under the keys that the common sources of prices use."""
 
-    time: Time
-    price: Amount = Field(
-        description="Per kWh, as in the run's price series: before the tariff's fees and tax."
+    model_config = ConfigDict(extra="ignore")  # those sources add keys of their own
+
+    time: Time = Field(validation_alias=AliasChoices("time", "start", "start_time", "startsAt", "valid_from"))
+    end: Time | None = Field(
+        None,
+        validation_alias=AliasChoices("end", "end_time", "valid_to"),
+        description="By default the next entry's time.",
     )
-    export_price: Amount | None = Field(None, description="Per kWh, if the run had a series for exports.")
+    price: Amount | None = Field(
+        validation_alias=AliasChoices("price", "value", "value_inc_vat", "price_per_kwh", "per_kwh", "total"),
+        description="In the call's price_unit. Null means that it is not published yet.",
+    )
+    export_price: Amount | None = Field(None, description="If the run had a series for exports.")
 
 
 class Measurement(_Message):
-    """The site in one step."""
+    """What is known of the site at one moment."""
 
-    time: Time = Field(description="Any time within the step. Without an offset it is on the site's clock.")
-    soc_kwh: Level = Field(description="The energy in the battery at the step's start.")
+    time: Time = Field(description="The time of the readings. Without an offset it is on the site's clock.")
+    soc_kwh: Level = Field(description="The energy in the battery.")
     load_kw: Amount | None = Field(None, description="The site's consumption. A hydrogen plant has none.")
     pv_kw: Amount = Field(description="The PV's output.")
     wind_kw: Amount = Field(0.0, description="The wind turbine's output.")
@@ -79,17 +96,43 @@ class Measurement(_Message):
     hydrogen_kwh: Level | None = Field(None, description="The usable gas. By default it is counted along.")
     carbon: Level | None = Field(None, description="kg per imported kWh, if the run had such a series.")
     month_peak_kw: Level | None = Field(
-        None, description="The month's billed peak so far, from the meter. By default it is counted along."
+        None, description="The month's billed peak so far, for a demand charge that holds at all hours."
     )
+    month_peaks_kw: dict[str, Level] | None = Field(
+        None, description="The billed peak so far of each demand charge, by its name."
+    )
+    import_total_kwh: Level | None = Field(None, description="The meter's counter of imported energy.")
+    export_total_kwh: Level | None = Field(None, description="The meter's counter of exported energy.")
+    pv_total_kwh: Level | None = Field(None, description="A counter of the PV's output.")
+    reserve_kwh: Level | None = Field(None, description="Keep at least this much, and charge up to it.")
+    charge_limit_kw: Level | None = Field(None, description="The most that the battery can take just now.")
+    discharge_limit_kw: Level | None = Field(None, description="The most that it can give just now.")
+    price_unit: Literal["per_kwh", "cents_per_kwh", "per_mwh"] | None = Field(
+        None, description="Of the prices in this call. By default per_kwh."
+    )
+    prices_include_tax: bool | None = Field(None, description="If so, the tariff's tax is taken out of them.")
+    prices_include_fees: bool | None = Field(None, description="If so, the tariff's fees are taken out.")
 
 
 class Decision(_Message):
-    """The set points for one step. They are within the equipment's and the connection's limits."""
+    """What to do until the next call. It is within the equipment's and the connection's limits.
 
-    battery_kw: float = Field(description="Positive charges, and negative discharges.")
+    With `net` as load less generation, the battery's power should be
+    `min(clip(-net, min_kw, max_kw), import_cap_kw - net)`.
+    """
+
+    battery_kw: float = Field(description="For the load as it was sent. Positive charges. It is in the band.")
     hydrogen_kw: float = Field(description="Positive runs the electrolyser, and negative the fuel cell.")
     reason: str
     fallback: bool = Field(description="Whether self-consumption stood in for the policy.")
-    notes: list[str] = Field(description="What was missing or not used.")
+    notes: list[str] = Field(description="What was missing, doubtful or not used.")
     time: datetime = Field(description="The step's start.")
     valid_until: datetime = Field(description="The step's end.")
+    # A program that makes decisions of its own, as in its tests, may leave these out.
+    min_kw: float = Field(0.0, description="The band's lower edge.")
+    max_kw: float = Field(0.0, description="The band's upper edge.")
+    import_cap_kw: float | None = Field(None, description="The battery should keep the import below this.")
+    export_cap_kw: float | None = Field(None, description="Generation should be curtailed above this export.")
+    mode: Mode = Field("idle", description="The band in a word.")
+    target_soc_kwh: float | None = Field(None, description="Where the mode charge or discharge should end.")
+    month_peaks_kw: dict[str, float] = Field({}, description="Each demand charge's peak before this step.")

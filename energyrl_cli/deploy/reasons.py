@@ -1,6 +1,7 @@
 """Why a controller acts as it does in one step, in a sentence."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +9,9 @@ from energyrl_cli.agents.policy import PolicyKind, kind_of
 from energyrl_cli.agents.value.policy import axes_of
 from energyrl_cli.agents.value.reasons import worth_along
 from energyrl_cli.core.state_grid import Greedy
-from energyrl_cli.core.task import Arrays
+from energyrl_cli.core.task import Arrays, Task
+from energyrl_cli.deploy.messages import Measurement
+from energyrl_cli.deploy.window import Window
 from energyrl_cli.grid.reasons import RESTING_KW, Trade
 from energyrl_cli.grid.value_support import ValuedSystem
 
@@ -55,3 +58,27 @@ def plain_reason(policy: Arrays, flows: Mapping[str, float], trade: Trade) -> st
         if flows.get(column, 0.0) > RESTING_KW:
             deeds += f" and the {stack} runs"
     return f"{deeds}, {GROUNDS.get(kind_of(policy), LEARNED_GROUND)}. A kWh costs {trade.price:.3g} now."
+
+
+def policy_reason(
+    window: Window, task: Task, policy: Arrays, controller: Any, state: np.ndarray, flows: Mapping[str, float]
+) -> str:
+    """Why the policy's controller, which has just acted from `state`, led to these flows."""
+    system = window.system
+    trade = system.trade_at(task, window.t, state, flows)
+    if not isinstance(controller, Greedy):
+        return plain_reason(policy, flows, trade)
+    worths = store_worths(system.trained or system, policy, controller, state, window.t)
+    return " ".join(system.reasons_in_money(task, worths, flows, trade))
+
+
+def limited_reason(call: Measurement, power_kw: float, wanted_kw: float) -> str:
+    """Why the battery takes `power_kw`, where the policy wanted `wanted_kw`."""
+    if power_kw < wanted_kw or power_kw == call.charge_limit_kw != 0:
+        cause = f"The battery can take only {call.charge_limit_kw:.3g} kW just now"
+    elif -power_kw == call.discharge_limit_kw or call.reserve_kwh is None:
+        cause = f"The battery can give only {-power_kw + 0.0:.3g} kW just now"
+    else:
+        deed = "charges up to" if power_kw > RESTING_KW else "keeps"
+        cause = f"The battery {deed} the reserve of {call.reserve_kwh:.3g} kWh"
+    return f"{cause}. The policy alone would set {wanted_kw + 0.0:.3g} kW."

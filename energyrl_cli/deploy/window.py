@@ -1,15 +1,15 @@
 """The weeks around the present step as a system, so that a controller uses training's own code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
-from energyrl_cli.core.task import Arrays
 from energyrl_cli.deploy.clock import SiteClock
-from energyrl_cli.deploy.memory import Memory
+from energyrl_cli.deploy.memory import FLOWS, PRICES, Memory
 from energyrl_cli.grid.history import EarlierDays
+from energyrl_cli.grid.market import published_until
 from energyrl_cli.grid.value_support import ValuedSystem
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
@@ -34,6 +34,11 @@ class Window:
     system: ValuedSystem
     first: int  # the run's number for its first step
     t: int  # its own number for the present step
+
+    @property
+    def step(self) -> int:
+        """The run's number for the present step."""
+        return self.first + self.t
 
 
 def _extent(
@@ -67,26 +72,33 @@ def window_at(
 ) -> Window:
     """Lay what is remembered, and the measurements `now`, onto the steps around `step`."""
     first, end = _extent(system, clock, step, called_at, days_back)
-    series: Arrays = memory.prices(first, end)
+    series = memory.read(PRICES, first, end)
     unknown = np.full(end - step - 1, np.nan)
-    for name, past in memory.measured(first, step).items():
-        series[name] = np.r_[past, now.get(name, np.nan), unknown]
+    for name, past in memory.read(FLOWS, first, step).items():
+        series[name] = np.r_[past, now[name], unknown]
 
-    own = system.site
-    site = _RunningSite(
-        label=own.label,
-        start_s=int(clock.start_s(first)),
-        step_s=own.step_s,
-        offset_s=clock.offsets_s(np.arange(first, end), called_at),
-        series={name: series[name] for name in own.series if name in series},
-        sources=own.sources,
-        tariff_file=own.tariff_file,
-        tariff_text=own.tariff_text,
+    plain = clock.site_on(
+        first, end, called_at, {name: series[name] for name in system.site.series if name in series}
     )
+    site = _RunningSite(**{field.name: getattr(plain, field.name) for field in fields(plain)})
     whole = Part(np.array([[0, len(site)]]), site.complete)
     later = system.continued_on(site, Split("none", whole, whole))
-    earlier = memory.measured(step + 1 - memory.size, first)
+    earlier = memory.read(("load", "pv", "wind", "weekend"), step + 1 - memory.size, first)
     later.earlier_days = EarlierDays(
         earlier["load"], earlier["pv"] + earlier["wind"], earlier["weekend"] == 1
     )
     return Window(later, first, step - first)
+
+
+def missing_price(window: Window, notes: list[str]) -> str | None:
+    """Say so if the present step lacks a market price. If only later ones do, add a note."""
+    system = window.system
+    known_until = published_until(system.site, system.known_from_hour)[window.t]
+    for name in dict.fromkeys(filter(None, (system.rates.imports.series, system.rates.exports.series))):
+        is_missing = np.isnan(system.site.series[name][window.t : known_until])
+        if is_missing[0]:
+            return f"No {name} has been given for this step"
+        if is_missing.any():
+            hours = is_missing.sum() * system.site.step_hours
+            notes.append(f"The {name} is missing for {hours:g} h that should be published by now.")
+    return None

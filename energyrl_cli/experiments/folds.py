@@ -6,14 +6,14 @@ the four policies that are scored, under names such as `fold_0.q`.
 
 import dataclasses
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from energyrl_cli.agents.base import Agent, Fit, Training
 from energyrl_cli.core.rollout import run_from
-from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
-from energyrl_cli.core.task import Arrays
+from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.series.split import FOLDS, fold_of_each_step
 
 START_KEY = "folds.start_s"  # the time from which the weeks are counted
@@ -83,18 +83,21 @@ def fit_folds(agent: Agent, whole: System, fold_systems: Sequence[System], train
 
 
 def rows_by_folds(
-    agent: Agent, policy: Arrays, systems_from: Callable[[int], Sequence[System]], reward: RewardSettings
+    controller_for: Callable[[System, Arrays], Any],
+    policy: Arrays,
+    systems_from: Callable[[int], Sequence[System]],
+    task_for: Callable[[System], Task],
 ) -> np.ndarray:
     """Run the whole period, changing the policy every week while the state carries on.
 
+    `controller_for` binds one fold's policy to its system, and `task_for` gives the task that it meets there.
     `systems_from` gives each fold's system, for weeks that are counted from a given time.
     """
     start_s = int(policy[START_KEY])
     systems = systems_from(start_s)
-    tasks = [system.task(system.split.score, reward) for system in systems]
+    tasks = [task_for(system) for system in systems]
     controllers = [
-        agent.controller(system, _under(f"fold_{fold}", policy), reward)
-        for fold, system in enumerate(systems)
+        controller_for(system, _under(f"fold_{fold}", policy)) for fold, system in enumerate(systems)
     ]
     fold_of_step = fold_of_each_step(systems[0].site, start_s)
     weeks = []

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Hashable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from energyrl_cli.core.weights import BEST_SCORING, WeightedReward
 from energyrl_cli.envs import system_class
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.folds import fit_folds, has_folds, main_policy, rows_by_folds
+from energyrl_cli.grid.control import IN_MODES, control_notes, control_of, scored_task
 from energyrl_cli.series.assemble import assemble_site
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
@@ -73,12 +74,32 @@ class Scorer:
     def uses_folds(self, policy: Arrays) -> bool:
         return self.in_folds and has_folds(policy)
 
-    def trace(self, agent: Agent, policy: Arrays, controller: Any, reward: RewardSettings) -> pd.DataFrame:
-        """What happens at each scored step. `controller` is that of the main policy."""
-        system = self.system
+    def trace(
+        self,
+        agent: Agent,
+        policy: Arrays,
+        controller: Any,
+        reward: RewardSettings,
+        control: str | None = None,
+    ) -> pd.DataFrame:
+        """What happens at each scored step. `controller` is that of the main policy, for a step's mean.
+
+        `control` replaces the system's own `env.control`.
+        """
+        whole = self.system
+        control = control or control_of(whole)
+        # A planner has met the true load while it planned, and the baseline decides nothing.
+        needs_inverter = not isinstance(agent, Planning) and agent.settings.name != whole.baseline
+
+        def controller_for(system: System, own_policy: Arrays) -> Any:
+            if control != "mean" and needs_inverter:
+                return agent.inverter(system, own_policy, reward, control)
+            return controller if system is whole else agent.controller(system, own_policy, reward)
+
+        task_for = partial(scored_task, reward=reward, control=control)
         if self.uses_folds(policy):
-            return system.trace(rows_by_folds(agent, policy, self.fold_systems, reward))
-        return system.trace(trace_rows(system.task(system.split.score, reward), controller))
+            return whole.trace(rows_by_folds(controller_for, policy, self.fold_systems, task_for))
+        return whole.trace(trace_rows(task_for(whole), controller_for(whole, main_policy(policy))))
 
 
 class References:
@@ -169,6 +190,8 @@ def _reference_kpis(system: System, results: KpisByController) -> dict[str, floa
                 picked[f"{key}_{rule}"] = results[rule][key]
     for term in system.terms.values():
         picked[f"{term.kpi}_{system.baseline}"] = results[system.baseline][term.kpi]
+    if IN_MODES in results:
+        picked[f"saving_{IN_MODES}"] = results[IN_MODES]["saving"]
     if BEST_SCORING in results:
         picked["score_optimal"] = results[BEST_SCORING]["score"]
         for term in system.terms.values():
@@ -227,17 +250,24 @@ class Problem:
             trace = best_scoring
         else:
             trace = references.traces["optimal"]
-        policy = main_policy(policy)
 
         # These are copies, because other runs share the references.
         results = {name: dict(kpis) for name, kpis in references.kpis.items()}
+        if control_of(system) == "band" and controller is not None and not isinstance(agent, Planning):
+            in_modes = self.scorer.trace(agent, policy, controller, reward, control="modes")
+            results[IN_MODES] = system.measure(in_modes, reward)
+        policy = main_policy(policy)
         if best_scoring is not None:
             results[BEST_SCORING] = system.measure(best_scoring, reward)
         results["agent"] = system.measure(trace, reward)
         for result in results.values():
             result.update(system.against_baseline(reward, result, baseline_kpis))
 
-        notes = [*reward.notes(), *system.notes(reward, results["agent"], baseline_kpis)]
+        notes = [
+            *reward.notes(),
+            *control_notes(system),
+            *system.notes(reward, results["agent"], baseline_kpis),
+        ]
         _, gap = references.optimum
         if gap:
             notes.append(

@@ -179,7 +179,9 @@ def add_monthly_charges(
         program.constrain_sum((top_up, 1), *terms, low=month.least_bill - constant)
 
 
-def month_ahead(rates: Rates, demand: Demand, state: np.ndarray, t: int, steps: int) -> PlannedMonth:
+def month_ahead(
+    rates: Rates, demand: Demand, state: np.ndarray, t: int, steps: int, counts_first_step: bool = True
+) -> PlannedMonth:
     """The steps of a plan from `t` as the rest of the present month, with the peaks that `state` holds.
 
     Each step counts as a window of its own, and each charge has the one rate that the step uses.
@@ -188,6 +190,8 @@ def month_ahead(rates: Rates, demand: Demand, state: np.ndarray, t: int, steps: 
     for charge, number in enumerate(peak_of_each_charge(rates)):
         now = demand.metering[t, number]
         rows = np.flatnonzero(rates.demand_minutes[charge][t : t + steps])
+        if not counts_first_step:
+            rows = rows[rows > 0]
         is_due = rates.demand_months[charge][rates.calendar.month[t]]
         if is_due and now["rate"] and len(rows):
             paid_kw = state[demand.first_peak + number] * now["kept"]

@@ -91,7 +91,7 @@ class BilledSystem(System, HasTariff, HasExportConstants):
 
     def settings_in_use(self) -> Any:
         """The settings without any that only stage an experiment."""
-        return self.settings
+        return self.settings.model_copy(update={"control": "mean"})
 
     def continued_on(self, site: Site, split: Split) -> Self:
         """The same plant and tariff on other steps, with what this one's training data has settled."""
@@ -139,10 +139,7 @@ class BilledSystem(System, HasTariff, HasExportConstants):
     def bill_columns(self, bill: Bill, import_kw: np.ndarray) -> Arrays:
         """The columns of a trace that follow from its imports and its bill."""
         columns = dict(bill._asdict())
-        limit_kw = self.settings.grid.import_limit_kw
-        if limit_kw is None:
-            limit_kw = np.inf
-        columns["over_limit_kw"] = np.maximum(import_kw - limit_kw, 0).round(9)
+        columns["over_limit_kw"] = np.maximum(import_kw - self.settings.grid.most_import_kw, 0).round(9)
         if "carbon" in self.site.series:
             carbon = self.site.series["carbon"][self.split.score.steps]
             columns["carbon_kg"] = carbon * import_kw * self.site.step_hours

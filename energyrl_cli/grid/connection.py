@@ -1,6 +1,6 @@
 """The grid connection: its limits, and the range of battery power that they leave at each step."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,11 @@ class GridSettings(Section):
     import_limit_kw: NonNegative | None = None
     export_limit_kw: NonNegative | None = None
     curtail_when_negative: bool = False
+
+    @property
+    def most_import_kw(self) -> float:
+        """The import limit, which is infinite if there is none."""
+        return np.inf if self.import_limit_kw is None else float(self.import_limit_kw)
 
 
 class SiteBatterySettings(BatterySettings):
@@ -38,6 +43,11 @@ class ConnectedSettings(EnvSettings):
     grid: GridSettings = GridSettings()
     carbon_price_per_tonne: NonNegative = 0.0
     day_ahead_hour: Hour
+    control: Literal["mean", "band", "modes", "held"] = "mean"
+
+    def unguarded(self) -> Self:
+        """The same settings, if the battery may charge from the grid and discharge into it."""
+        return self.model_copy(update={"battery": self.battery.model_copy(update={"charge_from_grid": True})})
 
 
 class Limits(NamedTuple):
@@ -75,3 +85,17 @@ def connection_limits(
         most_kw = np.minimum(most_kw, np.maximum(-net_kw, 0))
     least_kw = np.minimum(-net_kw - (export_kw if discharge_to_grid else 0.0), 0)
     return Limits(import_kw, export_kw, least_kw, most_kw)
+
+
+def limits_at_net_load(
+    settings: ConnectedSettings, net_kw: float, export_limit_kw: np.ndarray, discharge_to_grid: bool = True
+) -> Limits:
+    """The limits for a made-up net load, at steps with these true export limits.
+
+    They keep what is forbidden, such as any export at all, but not the size of the connection. A made-up load
+    could pass that where no real one does.
+    """
+    unlimited = settings.model_copy(update={"grid": GridSettings(curtail_when_negative=True)})
+    export_price = np.where(export_limit_kw > 0, 0.0, -1.0)
+    net_at_each_step_kw = np.full(len(export_limit_kw), net_kw)
+    return connection_limits(unlimited, net_at_each_step_kw, export_price, 0.0, discharge_to_grid)

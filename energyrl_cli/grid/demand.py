@@ -115,6 +115,13 @@ def meter_demand(demand: Demand, state: np.ndarray, t: int, import_kw: float) ->
     return cost
 
 
+def pass_unmetered(demand: Demand, state: np.ndarray, t: int) -> None:
+    """Take the peaks in `state` through a step whose import is not known. Its window starts anew."""
+    state[demand.first_peak : demand.first_peak + len(demand.peaks)] *= demand.metering["kept"][t]
+    if demand.first_slack >= 0:
+        state[demand.first_slack :] = 0.0
+
+
 @inline
 def headroom_kw(demand: Demand, state: np.ndarray, t: int) -> float:
     """The highest import from step `t` to its window's end that raises no peak.
@@ -130,6 +137,23 @@ def headroom_kw(demand: Demand, state: np.ndarray, t: int) -> float:
                 allowed_kw += state[demand.first_slack + number] / (1 - now["elapsed"] + now["weight"])
             lowest_kw = min(lowest_kw, allowed_kw)
     return lowest_kw
+
+
+@inline
+def charged_headroom_kw(demand: Demand, state: np.ndarray, t: int) -> float:
+    """As `headroom_kw`, but infinite if the peak is only tracked and costs nothing."""
+    rate = 0.0
+    for number in demand.peaks:
+        rate += demand.metering[t, number]["rate"]
+    return headroom_kw(demand, state, t) if rate > 0 else np.inf
+
+
+def uncounted(demand: Demand) -> Demand:
+    """The same peaks, if no step's import could raise them."""
+    metering = demand.metering.copy()
+    metering["weight"] = 0.0
+    metering["elapsed"] = 0.0
+    return demand._replace(metering=metering)
 
 
 @inline

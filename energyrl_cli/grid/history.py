@@ -105,6 +105,18 @@ class History:
     def _usual_net_kw(self) -> np.ndarray:
         return self._usual_load_kw - self._usual_generation_kw
 
+    @cached_property
+    def one_step_on(self) -> tuple[np.ndarray, np.ndarray]:
+        """The load and the generation that each step leads to, if they change as they usually do."""
+
+        def moved_on(values: np.ndarray, usual: np.ndarray) -> np.ndarray:
+            return np.maximum(values + np.diff(usual)[: len(values)], np.minimum(values, 0))
+
+        return (
+            moved_on(self.load_kw, self._usual_load_kw),
+            moved_on(self.generation_kw, self._usual_generation_kw),
+        )
+
     def _mean_ahead(self, usual: np.ndarray, window: tuple[int, int]) -> np.ndarray:
         """The mean of a usual series from the first to the second number of hours after each step."""
         first = self._steps(window[0]) + 1

@@ -1,9 +1,10 @@
 """What the systems with a bill give `agent=value`: inputs, months to practise on, and the peak's axis."""
 
+import dataclasses
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from energyrl_cli.core.task import Task
 from energyrl_cli.grid.bill import Billing
 from energyrl_cli.grid.billed_system import BilledSystem
 from energyrl_cli.grid.demand import Demand, headroom_kw, make_demand
+from energyrl_cli.grid.forecast import NET_LOAD_PARTS
 from energyrl_cli.grid.history import EarlierDays, History, Input
 from energyrl_cli.grid.market import OUTLOOK
 from energyrl_cli.grid.reasons import Trade, battery_reason, gas_reason
@@ -43,6 +45,36 @@ class ValuedSystem(BilledSystem, HasStateGrid):
     """A system with a bill whose parameters have a `demand` field and a `battery`."""
 
     earlier_days = EarlierDays()
+    # The columns of a row that add up to the import less the export, before any curtailment, with their
+    # signs.
+    grid_columns: ClassVar[dict[str, int]]
+
+    @abstractmethod
+    def task_at_net_load(self, task: Task, net_kw: float) -> Task:
+        """A variant of the task in which every step meets this net load, under `limits_at_net_load`."""
+
+    @abstractmethod
+    def export_limit_kw(self, task: Task, t: int) -> float:
+        """The export above which generation is curtailed at step `t`. It may be infinite."""
+
+    @cached_property
+    def unguarded(self) -> Self:
+        """The same plant with an inverter that ignores its meter, and so may feed the grid or draw on it."""
+        plant = type(self)(self.settings.unguarded(), self.data, self.site, self.split)
+        plant.trained = self.trained or self
+        return plant
+
+    @cached_property
+    def as_measured(self) -> Self:
+        """The same plant as a controller knows it when a step begins: each flow is that of the step before.
+
+        Prices, emissions and the clock are the present ones. Where nothing was measured before, a flow is 0.
+        """
+        series = {name: values for name, values in self.site.series.items() if name != "through"}
+        for name in set(NET_LOAD_PARTS) & set(series):
+            measured_kw = np.where(self.split.score.visible, series[name], 0.0)
+            series[name] = np.where(np.isnan(series[name]), np.nan, np.r_[0.0, measured_kw[:-1]])
+        return self.continued_on(dataclasses.replace(self.site, series=series), self.split)
 
     @abstractmethod
     def history_of(self, part: Part) -> History:
@@ -73,7 +105,9 @@ class ValuedSystem(BilledSystem, HasStateGrid):
 
     def _input_groups(self, task: Task) -> list[tuple[bool, dict[str, Input]]]:
         """The inputs in groups, each with whether it says anything under these settings."""
-        history = self.history_of(task.part)
+        # A policy that will decide before each step learns from what it will know then.
+        knowing = self if self.settings.control == "mean" else self.as_measured
+        history = knowing.history_of(task.part)
         demand = task.params.demand
         step_hours = self.site.step_hours
         month: dict[str, Input] = {

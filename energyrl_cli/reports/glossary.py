@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from energyrl_cli.agents import agent_class
 from energyrl_cli.core.system import System
 from energyrl_cli.errors import UserError
+from energyrl_cli.grid.control import IN_MODES
 
 KPI_MEANINGS = {
     "optimum_share": "the share of the possible gain that is reached: 0 for the baseline, 1 for the optimum",
@@ -31,6 +32,9 @@ def glossary(system: type[System], agents: Iterable[str], kpis: Iterable[str]) -
     """The meaning of each of these agents and KPIs that has one."""
     meanings = {}
     for name in agents:
+        if name == IN_MODES:
+            meanings[name] = "the run's own policy, on an inverter that takes only a mode and a level"
+            continue
         try:
             meanings[name] = system.rules.get(name) or agent_class(name).summary
         except UserError:  # a user's own agent, whose module is not loaded now

@@ -163,8 +163,8 @@ def test_the_months_peak_outlives_a_gap_and_ends_with_the_month():
 
     def peak_after(time, load_kw, **more):
         controller.act(time=time, load_kw=load_kw, pv_kw=0, soc_kwh=0, **more)
-        memory = controller._memory
-        return memory.state_after(memory.latest_step(0, 10**9))[1]
+        memory = controller.memory
+        return memory.at("state_after", memory.called_steps()[-1])[1]
 
     peak_after("2026-06-01T10:00", 50)
     assert peak_after("2026-06-01T11:00", 50) == approx(50)
@@ -188,7 +188,9 @@ def test_a_bad_request_names_its_field_and_changes_nothing():
         ("pv_kw", {"pv_kw": True}),
         ("pv", {"pv": 1}),
         ("prices.0.price", {"prices": [{"time": price["time"]}]}),
-        ("prices.time", {"prices": [price, price]}),
+        ("prices.end", {"prices": [price | {"end": price["time"]}]}),
+        ("reserve_kwh", {"reserve_kwh": 80}),
+        ("month_peaks_kw", {"month_peaks_kw": {"evening": 3}, "prices": [price]}),
         ("prices.time", {"prices": [price | {"time": "2020-01-01T00:00Z"}]}),
     ]:
         answer = client.post("/act", json=NOON | change)

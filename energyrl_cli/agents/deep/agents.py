@@ -1,13 +1,17 @@
 """PPO, MAPPO and DQN as the pipeline sees them."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from energyrl_cli.agents.base import Agent, Fit, Training
 from energyrl_cli.agents.deep.network import Network, make_network
 from energyrl_cli.agents.deep.settings import DqnSettings, MappoSettings, PpoSettings
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
-from energyrl_cli.core.task import Arrays
+from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.errors import UserError
 
 
@@ -29,6 +33,11 @@ class Deep(Agent):
 
     def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Network:
         return make_network(policy, system, system.task(system.split.score))
+
+    def deciding(
+        self, system: System, task: Task, policy: Arrays, reward: RewardSettings, steps: np.ndarray
+    ) -> Callable[[Task], Any]:
+        return partial(make_network, policy, system)
 
 
 class Ppo(Deep):

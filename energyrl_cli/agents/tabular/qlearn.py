@@ -3,6 +3,8 @@
 import copy
 import dataclasses
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -26,6 +28,7 @@ from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.errors import UserError, check_names
+from energyrl_cli.grid.control import control_of
 
 MAX_TABLE_ENTRIES = 20_000_000
 MAX_FLEET_ENTRIES = 500_000_000
@@ -46,6 +49,11 @@ class QLearn(Agent):
         settings = self.settings
         settings.check(system)
         check_names("agent.bins", list(settings.bins), system.features)
+        if settings.online_learning_rate and (control := control_of(system)) != "mean":
+            raise UserError(
+                f"agent.online_learning_rate would be ignored: under env.control={control}, as on a real "
+                "battery, the table does not go on learning."
+            )
         task = system.task(system.split.train)
         state_count = 1
         for bins in self._bins(system, reward).values():
@@ -153,6 +161,11 @@ class QLearn(Agent):
             return make_table(policy, system, task)
         table, memory, rates, _ = self.learning(system, task, copy.deepcopy(policy))
         return Deployed(table, memory, rates._replace(learning_rate=rate, slowing=0.0))
+
+    def deciding(
+        self, system: System, task: Task, policy: Arrays, reward: RewardSettings, steps: np.ndarray
+    ) -> Callable[[Task], Table]:
+        return partial(make_table, policy, system)
 
     def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:
         return {"q_table": readable(policy)}

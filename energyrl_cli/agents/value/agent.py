@@ -1,6 +1,8 @@
 """`agent=value` as the pipeline sees it."""
 
+import contextlib
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -92,6 +94,15 @@ class Value(Agent):
         task = system.task(system.split.score, reward)
         with one_blas_thread():
             return greedy_at(system, task, policy, np.unique(task.part.steps))
+
+    def deciding(
+        self, system: System, task: Task, policy: Arrays, reward: RewardSettings, steps: np.ndarray
+    ) -> Callable[[Task], Greedy]:
+        assert isinstance(system, HasStateGrid)
+        # Setting the threads takes longer than the one row of a live call.
+        with one_blas_thread() if len(steps) > 1 else contextlib.nullcontext():
+            greedy = greedy_at(system, task, policy, steps)
+        return lambda variant: greedy._replace(model=system.one_step_model(variant))
 
     def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:
         store = axes_of(policy)[0]

@@ -1,11 +1,13 @@
 """What an agent may know about the farm. Nothing here looks ahead, except at published prices."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from energyrl_cli.core.task import HOUR, Feature
+from energyrl_cli.grid.history import History
 from energyrl_cli.grid.market import OUTLOOK, outlook
 from energyrl_cli.series.site import Site
 
@@ -26,6 +28,10 @@ FEATURES = {
     "peak_level": Feature("net load, from 0 at the peak line to 1 at the training weeks' highest"),
     "over_peak": Feature("net load above the month's peak import so far, in battery ratings", (-2, 1)),
 }
+PRESENT_FLOWS = ("load", "pv", "wind", "net_load", "own_supply", "peak_level")
+# Generation as a share of the load, in a step that is made to have a deficit or a surplus.
+OWN_SUPPLY_IN_DEFICIT = 0.5
+OWN_SUPPLY_IN_SURPLUS = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +55,27 @@ class Recorded:
             )
         values = self.series[name] if name in self.series else getattr(self, f"_{name}")()
         return np.nan_to_num(values)
+
+    def supposing(self, history: History, is_deficit: bool) -> Callable[[str], np.ndarray]:
+        """The features for a band's edge, where the series hold what was measured before each step.
+
+        The flows first move on by one step, as they usually do: at dawn, the last hour's darkness is no sign
+        of winter. A step that then lacks the deficit, or else the surplus, gets other generation. With a
+        surplus, "store" and "follow" do the same, so a choice there says nothing of a deficit.
+        """
+
+        def supposed(name: str) -> np.ndarray:
+            if name not in PRESENT_FLOWS:
+                return self(name)
+            load_kw, generation_kw = history.one_step_on
+            is_on_wrong_side = (load_kw > generation_kw) != is_deficit
+            own_supply = OWN_SUPPLY_IN_DEFICIT if is_deficit else OWN_SUPPLY_IN_SURPLUS
+            generation_kw = np.where(is_on_wrong_side, own_supply * load_kw, generation_kw)
+            wind_kw = np.minimum(self.series["wind"], generation_kw)
+            flows = {"load": load_kw, "pv": generation_kw - wind_kw, "wind": wind_kw}
+            return replace(self, series=self.series | flows)(name)
+
+        return supposed
 
     @property
     def _net_kw(self) -> np.ndarray:

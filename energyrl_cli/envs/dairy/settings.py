@@ -1,6 +1,6 @@
 """The dairy system's config section."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 from pydantic import Field
 
@@ -17,3 +17,6 @@ class DairySettings(ConnectedSettings):
     export_price_share: Share
     peak_charge_per_kw_month: NonNegative
     peak_quantile: Annotated[float, Field(ge=0, lt=1)]
+
+    def unguarded(self) -> Self:
+        return super().unguarded().model_copy(update={"discharge_to_grid": True})

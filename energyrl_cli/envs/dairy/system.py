@@ -25,7 +25,7 @@ from energyrl_cli.core.state_grid import Axis
 from energyrl_cli.core.task import Arrays, StateVariable, Task
 from energyrl_cli.core.weights import WeightedReward
 from energyrl_cli.envs.dairy import candidates, kpis, optimum, rules, step, weighted
-from energyrl_cli.envs.dairy.features import FEATURES
+from energyrl_cli.envs.dairy.features import FEATURES, Recorded
 from energyrl_cli.envs.dairy.rules import Calendar, Fitting
 from energyrl_cli.envs.dairy.settings import DairySettings
 from energyrl_cli.envs.dairy.step import INPUT
@@ -67,6 +67,7 @@ class DairySystem(
     other_agents = ("value", "qlearn", "dqn", "ppo", "mpc", "optimal")
     controls = ("battery_kw",)
     grid_coordinates = candidates.POINT._fields
+    grid_columns: ClassVar = {"import_kw": 1, "export_kw": -1, "curtailed_kw": -1}
     baseline = "idle"
     objective = "cost"
     objective_with_carbon = "cost_with_carbon"
@@ -217,7 +218,7 @@ class DairySystem(
         return fineness_for(self._builder.battery)
 
     def history_of(self, part: Part) -> History:
-        seen = self.task(part).recorded.series  # type: ignore[attr-defined]
+        seen = self.plain_task(part).recorded.series  # type: ignore[attr-defined]
         return History(
             self.rates,
             load_kw=seen["load"],
@@ -236,6 +237,15 @@ class DairySystem(
         return Trade(
             flows["import_kw"] - flows["export_kw"], now[INPUT.price], now[INPUT.export_price], holds_peak
         )
+
+    def task_at_net_load(self, task: Task, net_kw: float) -> Task:
+        assert isinstance(task.recorded, Recorded)
+        variant = task.with_params(inputs=self._builder.inputs_at_net_load(task.params.inputs, net_kw))
+        recorded = task.recorded.supposing(self.history_of(task.part), is_deficit=net_kw > 0)
+        return dataclasses.replace(variant, recorded=recorded)
+
+    def export_limit_kw(self, task: Task, t: int) -> float:
+        return float(task.params.inputs[t, INPUT.export_limit_kw])
 
     # The rules and the optimum
 
@@ -264,21 +274,18 @@ class DairySystem(
     def best_scoring_rows(self, reward: RewardSettings) -> np.ndarray:
         return hindsight_rows(self, self.task(self.split.score, reward))
 
-    def first_action(self, state: np.ndarray, t: int, forecast: Arrays) -> np.ndarray:
-        return self._first_action(state, t, forecast, margin_kw=None)
+    def first_action(self, state: np.ndarray, t: int, forecast: Arrays, supposed: Any = None) -> np.ndarray:
+        return self.quick_first_action(state, t, forecast, None, supposed)
 
     def quick_first_action(
-        self, state: np.ndarray, t: int, forecast: Arrays, margin_kw: np.ndarray
-    ) -> np.ndarray:
-        return self._first_action(state, t, forecast, margin_kw)
-
-    def _first_action(
-        self, state: np.ndarray, t: int, forecast: Arrays, margin_kw: np.ndarray | None
+        self, state: np.ndarray, t: int, forecast: Arrays, margin_kw: np.ndarray | None, supposed: Any = None
     ) -> np.ndarray:
         farm = self.task(self.split.score).params
         steps = len(forecast["load"])
         inputs = self._builder.inputs(slice(t, t + steps), forecast)
-        month = month_ahead(self.rates, farm.demand, state, t, steps)
+        if supposed is not None:
+            inputs[0] = supposed.inputs[t]
+        month = month_ahead(self.rates, farm.demand, state, t, steps, counts_first_step=supposed is None)
         return np.array(optimum.first_power_kw(farm, inputs, month, state, margin_kw))
 
     def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:

@@ -9,13 +9,19 @@ from energyrl_cli.envs.dairy.settings import DairySettings
 from energyrl_cli.envs.dairy.step import INPUT
 from energyrl_cli.grid import bands
 from energyrl_cli.grid.billed_system import BilledSystem
-from energyrl_cli.grid.connection import connection_limits
+from energyrl_cli.grid.connection import Limits, connection_limits, limits_at_net_load
 from energyrl_cli.grid.demand import make_demand, state_size
 from energyrl_cli.grid.tariffs.timetable import SATURDAY
 from energyrl_cli.physics.battery import TINY
 from energyrl_cli.series.split import Part
 
 LONGEST_BAND_HOURS = 8
+
+
+def _write_limits(inputs: np.ndarray, limits: Limits) -> None:
+    inputs[:, INPUT.export_limit_kw] = limits.export_kw
+    inputs[:, INPUT.least_kw] = limits.least_battery_kw
+    inputs[:, INPUT.most_kw] = limits.most_battery_kw
 
 
 class TaskBuilder:
@@ -46,9 +52,19 @@ class TaskBuilder:
             inputs[:, INPUT.through_kw],
             self.settings.discharge_to_grid,
         )
-        inputs[:, INPUT.export_limit_kw] = limits.export_kw
-        inputs[:, INPUT.least_kw] = limits.least_battery_kw
-        inputs[:, INPUT.most_kw] = limits.most_battery_kw
+        _write_limits(inputs, limits)
+        return inputs
+
+    def inputs_at_net_load(self, inputs: np.ndarray, net_kw: float) -> np.ndarray:
+        """A copy of the inputs with this net load at every step."""
+        settings = self.settings
+        inputs = inputs.copy()
+        inputs[:, INPUT.net_kw] = net_kw
+        inputs[:, INPUT.through_kw] = 0.0
+        export_limit_kw = inputs[:, INPUT.export_limit_kw]
+        _write_limits(
+            inputs, limits_at_net_load(settings, net_kw, export_limit_kw, settings.discharge_to_grid)
+        )
         return inputs
 
     def _bands(self, price: np.ndarray) -> np.ndarray:

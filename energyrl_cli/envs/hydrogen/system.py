@@ -87,6 +87,7 @@ class HydrogenSystem(
         "optimal",
     )
     grid_coordinates = candidates.POINT._fields
+    grid_columns: ClassVar = {"sold_kw": -1, "curtailed_kw": -1}
     baseline = "idle"
     objective = "profit"
     objective_with_carbon = "profit_with_carbon"
@@ -125,7 +126,7 @@ class HydrogenSystem(
 
     def settings_in_use(self) -> PlantSettings:
         no_trials = self.settings.trials.model_copy(update={"count": 0})
-        return self.settings.model_copy(update={"trials": no_trials, "random_start_soc": None})
+        return super().settings_in_use().model_copy(update={"trials": no_trials, "random_start_soc": None})
 
     def constants(self) -> dict[str, Any]:
         return super().constants() | {"wear_per_kwh": self._builder.wear_per_kwh}
@@ -231,6 +232,12 @@ class HydrogenSystem(
         holds_peak = self.holds_peak(task, t, state, -flows["sold_kw"])
         return Trade(-flows["sold_kw"], now[INPUT.buy_price], now[INPUT.sell_price], holds_peak)
 
+    def task_at_net_load(self, task: Task, net_kw: float) -> Task:
+        return task.with_params(inputs=self._builder.inputs_at_net_load(task.params.inputs, net_kw))
+
+    def export_limit_kw(self, task: Task, t: int) -> float:
+        return float(task.params.inputs[t, INPUT.export_limit_kw])
+
     # The rules and the optimum
 
     def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
@@ -249,11 +256,13 @@ class HydrogenSystem(
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         return rules.Thresholds(self._builder.signals(task.part), policy.get("levels", rules.NEVER))
 
-    def first_action(self, state: np.ndarray, t: int, forecast: Arrays) -> np.ndarray:
+    def first_action(self, state: np.ndarray, t: int, forecast: Arrays, supposed: Any = None) -> np.ndarray:
         plant = self.task(self.split.score).params
         steps = len(forecast["pv"])
         inputs = self._builder.inputs(slice(t, t + steps), forecast)
-        month = month_ahead(self.rates, plant.demand, state, t, steps)
+        if supposed is not None:
+            inputs[0] = supposed.inputs[t]
+        month = month_ahead(self.rates, plant.demand, state, t, steps, counts_first_step=supposed is None)
         layers = min(self.settings.wear.plan_layers, MPC_LAYERS)
         actions, _ = best_actions(plant, inputs, [month], state, layers)
         return actions[0]

@@ -11,11 +11,18 @@ from energyrl_cli.envs.hydrogen.settings import PlantSettings
 from energyrl_cli.envs.hydrogen.step import INPUT
 from energyrl_cli.grid import market
 from energyrl_cli.grid.billed_system import BilledSystem
-from energyrl_cli.grid.connection import connection_limits
+from energyrl_cli.grid.connection import Limits, connection_limits, limits_at_net_load
 from energyrl_cli.grid.demand import make_demand, state_size
 from energyrl_cli.grid.rates import Price
 from energyrl_cli.physics.battery import TINY
 from energyrl_cli.series.split import Part
+
+
+def _write_limits(inputs: np.ndarray, limits: Limits) -> None:
+    inputs[:, INPUT.import_limit_kw] = limits.import_kw
+    inputs[:, INPUT.export_limit_kw] = limits.export_kw
+    inputs[:, INPUT.least_kw] = limits.least_battery_kw
+    inputs[:, INPUT.most_kw] = limits.most_battery_kw
 
 
 class TaskBuilder:
@@ -101,11 +108,14 @@ class TaskBuilder:
         inputs[:, INPUT.buy_price] = self.meter.import_price.at(steps, series)
         inputs[:, INPUT.sell_price] = self.meter.rates.exports.at(steps, series)
         inputs[:, INPUT.carbon_price] = self.meter.carbon_price(series)
-        limits = connection_limits(self.settings, -series["pv"], inputs[:, INPUT.sell_price])
-        inputs[:, INPUT.import_limit_kw] = limits.import_kw
-        inputs[:, INPUT.export_limit_kw] = limits.export_kw
-        inputs[:, INPUT.least_kw] = limits.least_battery_kw
-        inputs[:, INPUT.most_kw] = limits.most_battery_kw
+        _write_limits(inputs, connection_limits(self.settings, -series["pv"], inputs[:, INPUT.sell_price]))
+        return inputs
+
+    def inputs_at_net_load(self, inputs: np.ndarray, net_kw: float) -> np.ndarray:
+        """A copy of the inputs with this net load at every step. A deficit stands as negative PV."""
+        inputs = inputs.copy()
+        inputs[:, INPUT.pv_kw] = -net_kw
+        _write_limits(inputs, limits_at_net_load(self.settings, net_kw, inputs[:, INPUT.export_limit_kw]))
         return inputs
 
     def _gas_price(self, plant: step.Plant, part: Part) -> np.ndarray:

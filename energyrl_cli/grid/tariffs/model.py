@@ -45,6 +45,7 @@ class DemandCharge:
     when: np.ndarray  # a timetable
     tiers: Tiers
     window_minutes: int | None = None  # by default the step
+    name: str | None = None  # as the tariff file gives it
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,15 @@ class Tariff:
     holidays: str | tuple[date, ...] = ()  # a country or region, or dates. They count as Sundays
     currency: str | None = None
     notes: tuple[str, ...] = ()  # what the file asks for and the bill leaves out
+
+    @property
+    def demand_names(self) -> list[str]:
+        """A name of its own for each demand charge: the one that it was given, or else its times."""
+        names: list[str] = []
+        for charge in self.demand:
+            wanted = charge.name or charge.label.removeprefix("in ") or "all hours"
+            names.append(f"{wanted} ({len(names) + 1})" if wanted in names else wanted)
+        return names
 
 
 def tiered_cost(tiers: Tiers, amount: np.ndarray | float) -> np.ndarray:

@@ -92,6 +92,7 @@ class _DemandTier(_Part):
 
 
 class _Demand(_Timed):
+    name: Annotated[str, Field(min_length=1, max_length=60)] | None = None
     price_per_kw_month: NonNegative | None = None
     tiers: Annotated[list[_DemandTier], Field(min_length=1)] | None = None
     window_minutes: Annotated[int, Field(ge=1)] | None = None
@@ -245,7 +246,7 @@ def read_yaml_tariff(file: str, text: str, has_price_series: bool, has_export_se
         imports=imports,
         exports=exports,
         demand=tuple(
-            DemandCharge(charge.label(), charge.when(), charge.prices(), charge.window_minutes)
+            DemandCharge(charge.label(), charge.when(), charge.prices(), charge.window_minutes, charge.name)
             for charge in given.demand
         ),
         fixed_per_month=given.fixed_per_month,

@@ -9,7 +9,7 @@ import pandas as pd
 from energyrl_cli.runs.folder import FINISHED, RunFolder
 
 # Sizes are appraised under each of these controllers that the system has. Their columns end as given.
-SUFFIXES = {"agent": "", "optimal": "_optimal", "rule": "_rule"}
+SUFFIXES = {"agent": "", "optimal": "_optimal", "rule": "_rule", "modes": "_modes"}
 HOURS_PER_YEAR = 8760
 # Data within this many hours of a year, such as a leap year, is one true year and is not scaled.
 YEAR_SLACK_HOURS = 36

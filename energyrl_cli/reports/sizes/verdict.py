@@ -42,6 +42,13 @@ COUNTED = {
     "unserved_kwh": "a kWh of load that is not served",
     "heat_pump_kwh": "a kWh for the heat pump, besides its bill,",
 }
+# What a saving asks of the inverter, by `env.control`.
+INVERTERS = {
+    "mean": "The controller is taken to know each step's mean load in advance, which no real one does.",
+    "band": "The inverter must take a lower and an upper limit of power, and follow its own meter between them.",
+    "modes": "The inverter need only take a mode and a level of charge.",
+    "held": "The inverter is taken to hold one power for each step, without following its meter.",
+}
 CONTROLLERS = {"value": "a learned controller", "rule": "a simple rule", "optimal": "perfect foresight"}
 
 
@@ -107,6 +114,20 @@ def _other_controllers(appraisal: Appraisal, best: int) -> str:
     return f"{text}."
 
 
+def _inverter_sentences(appraisal: Appraisal, best: int) -> list[str]:
+    """What the inverter must be able to do for the saving to come true, and what a simpler one would save."""
+    control = appraisal.configs[best]["env"].get("control")
+    if control not in INVERTERS or not appraisal.purchase(best).get(CAPACITY):
+        return []
+    text = INVERTERS[control]
+    trace = appraisal.trace(best)
+    if control == "band" and trace is not None and trace["peak_cost"].any():
+        text += " It must also keep the import under a cap, or take new limits every few seconds."
+    if pd.notna(in_modes := appraisal.table["yearly_saving_modes"][best]):
+        text += f" One that takes only a mode and a level of charge would save {money(appraisal, in_modes)} a year."
+    return [text]
+
+
 def verdict(appraisal: Appraisal) -> list[str]:
     """The recommendation in one sentence, and then what qualifies it."""
     best = appraisal.best_purchase()
@@ -122,6 +143,7 @@ def verdict(appraisal: Appraisal) -> list[str]:
             f"The closest is {bought(appraisal, best)}, which {_returns(appraisal, best)}. Its {value}."
         )
     sentences.append(_other_controllers(appraisal, best))
+    sentences += _inverter_sentences(appraisal, best)
     largest = [name for name in appraisal.names if table[name][appraisal.winner()] == table[name].max() > 0]
     if largest:
         nouns = joined([EQUIPMENT[name].noun for name in largest])
