@@ -1,8 +1,10 @@
 """What the benchmarks share."""
 
+import io
 import os
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 from energyrl_cli.agents.base import Fit, Training
@@ -50,3 +52,14 @@ def timed(command: list[str], folder: Path) -> tuple[float, float]:
     )
     seconds, peak = map(float, done.stdout.split())
     return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def unpacked_release(commit: str, folder: Path) -> str:
+    """Unpack a commit of this repository into the folder, and return the PYTHONPATH that imports it."""
+    root = folder / commit
+    packed = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[1])
+    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+        archive.extractall(root, filter="data")
+    for name in ("conf", "data"):
+        (root / name).rename(root / "energyrl_cli" / name)
+    return str(root)

@@ -1,7 +1,9 @@
 """A controller's time for a decision over HTTP, and its memory over a simulated year."""
 
+import os
 import socket
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -10,11 +12,22 @@ import httpx
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import ENERGYRL, show, timed
+from benchmarks.common import ENERGYRL, show, timed, unpacked_release
 
 TRAINING = ["data=ireland", "env.peak_charge_per_kw_month=9", "agent=value", "agent.rounds=2"]
 # A year of hours shows the memory. A month of quarter hours is the slower case for one decision.
 CASES = {60: 365, 15: 35}
+RELEASE = "0bee252"
+TIME_CALLS = """
+import time, pandas as pd
+from energyrl_cli import api
+controller = api.Controller("released")
+controller.warm_up()
+started = time.process_time()
+for number, now in enumerate(pd.date_range("2026-01-01", periods=300, freq="15min", tz="UTC")):
+    controller.act(time=now.isoformat(), load_kw=number % 9, pv_kw=number % 7, soc_kwh=5.0)
+print(time.process_time() - started)
+"""
 
 
 def _resident_mb(pid: int) -> float:
@@ -45,7 +58,38 @@ def _drive(client: httpx.Client, pid: int, step_minutes: int, days: int) -> None
     show("memory at the end / after a tenth", _resident_mb(pid) / early_mb, at_most=1.02)
 
 
+def _frequent_calls(client: httpx.Client, state_file: Path) -> None:
+    """Ten simulated minutes of a call every five seconds, and how often they change the state file."""
+    writes = 0
+    content = state_file.read_bytes()
+    for now in pd.date_range("2027-01-02", periods=120, freq="5s", tz="UTC"):
+        call = {"time": now.isoformat(), "load_kw": 4.0, "pv_kw": 0.0, "soc_kwh": 5.0}
+        client.post("/act", json=call).raise_for_status()
+        before, content = content, state_file.read_bytes()
+        writes += content != before
+    show("writes to disk a minute, with a call every 5 s", writes / 10, at_most=1)
+
+
+def _call_over_release(folder: Path) -> None:
+    """A call's time beside that of the first release with a controller, on the same run."""
+    release = unpacked_release(RELEASE, folder)
+
+    def seconds(path: str) -> float:
+        command = [sys.executable, "-c", TIME_CALLS]
+        return float(subprocess.check_output(command, cwd=folder, env=os.environ | {"PYTHONPATH": path}))
+
+    # The release cannot open a run with keys that came later, so it trains the one that both serve.
+    training = [*ENERGYRL, "train", *TRAINING, "env.step_minutes=15", "hydra.run.dir=released"]
+    subprocess.run(
+        training, cwd=folder, env=os.environ | {"PYTHONPATH": release}, check=True, capture_output=True
+    )
+    ratios = [seconds("") / seconds(release) for _ in range(3)]
+    show(f"a call's time / that of {RELEASE}", float(np.median(ratios)), at_most=1.5)
+
+
 def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        _call_over_release(Path(folder))
     for step_minutes, days in CASES.items():
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
@@ -63,5 +107,6 @@ def main() -> None:
                     next(line for line in server.stdout if "Ctrl-C" in line)
                     client.get("/health").raise_for_status()
                     _drive(client, server.pid, step_minutes, days)
+                    _frequent_calls(client, Path(folder, "run/.controller_state.npy"))
                 finally:
                     server.terminate()

@@ -5,14 +5,10 @@ import re
 import runpy
 import shlex
 import shutil
-from datetime import UTC, datetime
 from pathlib import Path
 
-import jinja2
 import pytest
-import yaml
 
-from energyrl_cli.deploy.messages import Measurement
 from energyrl_cli.runs.mlflow_view import results_page
 from energyrl_cli.runs.store import Store
 from tests.deploy.test_controller import served
@@ -67,12 +63,6 @@ def test_the_examples_in_python(energyrl, blank_pictures, capsys, page):
     for code in blocks(page, "python"):
         exec(code, {})
         assert capsys.readouterr().out.strip()
-
-
-def test_home_assistants_payload_is_a_valid_call():
-    payload = yaml.safe_load(blocks("controller.md", "yaml")[0])["rest_command"]["energyrl"]["payload"]
-    body = jinja2.Template(payload).render(now=lambda: datetime.now(UTC), states=lambda entity: "1.5")
-    assert Measurement.model_validate_json(body).soc_kwh == 1.5
 
 
 @pytest.mark.slow

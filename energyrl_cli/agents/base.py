@@ -119,7 +119,7 @@ class Agent(ABC):
         return lambda variant: controller
 
     def inverter(self, system: System, policy: Arrays, reward: RewardSettings, control: str) -> Inverter:
-        """Return the policy as a controller that decides before each scored step, under that `env.control`."""
+        """Return the policy as a controller that decides before each scored step, under that control."""
         assert isinstance(system, ValuedSystem)
         measured = system.as_measured
         task = measured.task(measured.split.score, reward)

@@ -180,10 +180,11 @@ class Controller:
         if has_new_prices:
             self._steadier.start_anew()
         band = self._steadier.steadied(choice.band, step) if is_kept and not obstacle else choice.band
-        band = steering.under_cap(band, self.battery, self._cap_after_a_gap(earlier_steps, step))
+        peaks_kw = self.peaks.believed_kw(window, moment.task.params.demand, moment.state)
+        cautious_cap_kw = self._cautious_cap_kw(earlier_steps, step, band.net_kw, peaks_kw)
+        band = steering.under_cap(band, self.battery, cautious_cap_kw)
         choice = choices.as_allowed(choice._replace(band=band), moment, call)
 
-        peaks_kw = self.peaks.believed_kw(window, moment.task.params.demand, moment.state)
         if is_kept:
             self._remember(moment, readings, choice, told_kw, peaks_kw)
         self._save_if_due(called_s, is_urgent=has_new_prices)
@@ -222,11 +223,20 @@ class Controller:
             self.system, self.clock, self.memory, step, now, called_at, self._agent.history_days()
         )
 
-    def _cap_after_a_gap(self, earlier_steps: np.ndarray, step: int) -> float:
-        """The lowest peak before a long gap. If the date is wrong, that peak is still the one to keep."""
-        if not (len(earlier_steps) and self._timeline.is_long_gap(earlier_steps[-1], step)):
+    def _cautious_cap_kw(
+        self, earlier_steps: np.ndarray, step: int, net_kw: float, peaks_kw: np.ndarray
+    ) -> float:
+        """The last call's lowest peak, if this call's date or counter may be wrong. Otherwise it is infinite.
+
+        The next call settles the doubt. Until then, charging up to a false peak would make it a true one.
+        """
+        if not len(earlier_steps):
             return np.inf
-        last_peaks_kw = self.memory.at("believed_peaks_kw", earlier_steps[-1])
+        last_step = earlier_steps[-1]
+        last_peaks_kw = self.memory.at("believed_peaks_kw", last_step)
+        if not self._timeline.is_long_gap(last_step, step):
+            has_risen = peaks_kw > last_peaks_kw
+            last_peaks_kw = last_peaks_kw[has_risen & self.counters.is_above_readings(step, net_kw)]
         return float(last_peaks_kw[last_peaks_kw > 0].min(initial=np.inf))
 
     def _moment(
@@ -274,10 +284,14 @@ class Controller:
                 for name, values in self.counters.flows_kw(step - 1, step, read_kw).items()
             }
         )
-        trade = window.system.trade_at(task, window.t, state, choice.flows)
+        if self.counters.notes(step):  # the last step's flows may rest on the same false count
+            self.memory.write(step - 1, {name: readings.flows[name] for name in NET_LOAD_PARTS})
+        import_kw = window.system.trade_at(task, window.t, state, choice.flows).import_kw
+        if self.counters.has_imports(step):  # such a caller follows the cap, and not just `battery_kw`
+            import_kw = min(import_kw, max(choice.band.import_cap_kw, choice.band.net_kw))
         row: dict[str, Any] = {
             "weekend": float(window.system.rates.calendar.weekday[window.t] >= SATURDAY),
-            "guessed_import_kw": max(trade.import_kw, 0.0),
+            "guessed_import_kw": max(import_kw, 0.0),
             "hydrogen_kw": _hydrogen_kw(choice),
             "state_after": choice.state_after,
             "told_peaks_kw": told_kw,

@@ -14,6 +14,7 @@ from energyrl_cli.physics.battery import Battery
 
 # Across a longer silence, the counters would give a level load where there was none.
 MOST_STEPS_BETWEEN_CALLS = 3
+MOST_TIMES_READINGS = 1.25
 COUNTERS = LEVELS[1:]
 
 
@@ -82,6 +83,16 @@ class Counters:
         load_kw = counted.import_kw - export_kw - counted.battery_kw + pv_kw + read_kw["wind"]
         load_kw = np.where(np.isnan(load_kw), read_kw["load"], load_kw)
         return {"load": load_kw, "pv": pv_kw, "wind": read_kw["wind"]}
+
+    def has_imports(self, step: int) -> bool:
+        """Whether the step's last call brought the counter of imports."""
+        return not np.isnan(self._memory.at("levels_at_call", step)[LEVELS.index("import_total_kwh")])
+
+    def is_above_readings(self, step: int, net_kw: float) -> bool:
+        """Whether the last step's counted import is well above what the readings around it support."""
+        counted = self.counted(step - 1, step)
+        supported_kw = np.fmax(self._memory.at("guessed_import_kw", step - 1), net_kw + counted.battery_kw[0])
+        return bool(counted.import_kw[0] > MOST_TIMES_READINGS * supported_kw + 0.1 * self._battery.power_kw)
 
     def notes(self, step: int) -> list[str]:
         """A note for each counter whose rise in the step before `step` cannot be true."""

@@ -118,7 +118,7 @@ class Screen:
     def _charge_before_a_share(
         self, call: Measurement, memory: Memory, step: int, called_s: int
     ) -> float | None:
-        """The charge in the last step, if the battery cannot have fallen from there to a value like a share."""
+        """The last step's charge, if the battery cannot have fallen from there to a value like a share."""
         last_kwh = float(memory.at("levels_at_call", step - 1)[LEVELS.index("soc_kwh")])
         steps_since = max((called_s - memory.at("called_s", step - 1)) / self._site.step_s, 1.0)
         most_drawn_kwh = MOST_FULL * self._battery.power_kw * self._battery.drawn_kwh_per_kw * steps_since

@@ -44,7 +44,7 @@ def _request_schema() -> dict[str, Any]:
 
 
 def _token_in(request: Request) -> bytes:
-    """The token that a request brings: as a bearer, or to read a page as the password that a browser sends."""
+    """The token that a request brings: as a bearer, or for a page as the password that a browser sends."""
     scheme, _, given = request.headers.get("authorization", "").partition(" ")
     # A browser sends its password by itself, also for a foreign page's form. So that never controls anything.
     if scheme.lower() == "basic" and request.method == "GET":

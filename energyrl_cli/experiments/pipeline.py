@@ -24,6 +24,7 @@ from energyrl_cli.experiments.naming import run_name
 from energyrl_cli.experiments.problem import Problem, load_problem
 from energyrl_cli.experiments.provenance import opening_notes, scored_label, training_record
 from energyrl_cli.experiments.used_keys import table_columns, unused_keys
+from energyrl_cli.grid.billed_system import BilledSystem
 from energyrl_cli.reports.findings import run_finding
 from energyrl_cli.reports.loading import load_plotting_ahead
 from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
@@ -230,11 +231,11 @@ def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) 
         checkpoint.unlink()
 
     system = run.scored_on.system
-    tariff = (
-        {"tariff": system.tariff_sentence(), "currency": system.currency}
-        if isinstance(system, HasTariff)
-        else {}
-    )
+    tariff: dict[str, Any] = {}
+    if isinstance(system, HasTariff):
+        tariff |= {"tariff": system.tariff_sentence(), "currency": system.currency}
+    if isinstance(system, BilledSystem):
+        tariff |= {"tariff_rows": system.tariff_rows(), "doubts": system.doubts()}
     evaluated = run.trained_on if isinstance(run.trained_on, RunFolder) else None
     with _recording(
         run.settings,

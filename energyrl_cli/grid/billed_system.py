@@ -224,6 +224,14 @@ class BilledSystem(System, HasTariff, HasExportConstants):
             )
         return text
 
+    def tariff_rows(self) -> list[list[str]]:
+        """The tariff as a table for a client: what is charged, when, and at which price."""
+        return [["Energy bought", "at all times", self.import_terms]]
+
+    def doubts(self) -> list[str]:
+        """Clauses on what could reverse a verdict, such as "the bill leaves out a demand ratchet"."""
+        return []
+
     def unused_keys(self) -> dict[str, str]:
         unused = super().unused_keys()
         if not uses_bands(self.data, self.site):

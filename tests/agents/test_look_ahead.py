@@ -81,3 +81,18 @@ def test_no_feature_or_forecast_sees_the_future(env):
     for t in range(CUT):
         np.testing.assert_equal(*(forecaster(t) for forecaster in forecasters))
         np.testing.assert_equal(*(forecaster.net_load_error_kw(t) for forecaster in forecasters))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("agent", ["rule", "value", "qlearn", "mpc"])
+def test_a_held_power_does_not_know_its_own_step(agent):
+    words = (f"agent={agent}", "data.split=none", "env.control=held", *SHORT.get(agent, []))
+    chosen = settings_for(*words)
+    site = random_site(1, hours=HOURS)
+    problems = [Problem(chosen.env, chosen.data, one) for one in (site, with_another_future(site))]
+    own = chosen.make_agent()
+    policy = problems[0].fit(own, Training(chosen.reward, 0)).policy
+    first, second = (
+        one.score(own, policy, chosen.reward).tables["trace"][DECIDED["dairy"]] for one in problems
+    )
+    assert np.allclose(first[: CUT + 1], second[: CUT + 1]) and not np.allclose(first, second)

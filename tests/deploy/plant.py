@@ -56,7 +56,7 @@ def closed_loop(controller, table, counters=False, spoil=None, act=None):
 def saving(system, grid_kw, steps=None):
     """The bill of an idle battery less that of these flows, by default over all of the system's steps."""
     first, end = steps or (0, len(grid_kw))
-    billing = Billing(system.rates, np.array([[first, end]]), joins_blocks=True)
+    billing = Billing(system.rates, np.array([[first, end]]), joins_blocks=False)
     idle, own = (
         billing.bill(np.maximum(flow_kw, 0), np.maximum(-flow_kw, 0)).total.sum()
         for flow_kw in (system.net_kw[first:end], np.asarray(grid_kw))

@@ -7,6 +7,7 @@ import contextlib
 import tarfile
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -54,3 +55,18 @@ def test_a_saved_controller_remembers_its_months_peak():
         remembered = controller.act(**call)
     told = api.Controller(run).act(**call, month_peak_kw=40)
     assert not remembered.notes and remembered.battery_kw == pytest.approx(told.battery_kw)
+
+
+def test_a_released_state_file_is_brought_up_to_date_whole_and_can_be_taken_over():
+    run = Path("saved_bills/outputs/value")
+    [ring] = np.load(run / ".controller_state.npy")
+    is_measured = ring["measured_step"] > np.iinfo(np.int64).min
+    for _ in range(2):  # the second time, it opens the new format
+        with contextlib.closing(api.Controller(run, run / ".controller_state.npy")) as controller:
+            assert list(controller.memory.called_steps()) == sorted(ring["measured_step"][is_measured])
+            for name in ("load", "pv", "wind", "carbon", "weekend", "state_after"):
+                np.testing.assert_array_equal(
+                    controller.memory.columns[name][is_measured], ring[name][is_measured]
+                )
+    answer = api.Controller(run, take_over=run).act(time="2026-06-01T12:00Z", load_kw=3, pv_kw=0, soc_kwh=1)
+    assert list(answer.month_peaks_kw.values()) == pytest.approx([40])

@@ -45,7 +45,7 @@ COUNTED = {
 # What a saving asks of the inverter, by `env.control`.
 INVERTERS = {
     "mean": "The controller is taken to know each step's mean load in advance, which no real one does.",
-    "band": "The inverter must take a lower and an upper limit of power, and follow its own meter between them.",
+    "band": "The inverter must take a lower and an upper limit of power, and follow its meter between them.",
     "modes": "The inverter need only take a mode and a level of charge.",
     "held": "The inverter is taken to hold one power for each step, without following its meter.",
 }
@@ -124,7 +124,8 @@ def _inverter_sentences(appraisal: Appraisal, best: int) -> list[str]:
     if control == "band" and trace is not None and trace["peak_cost"].any():
         text += " It must also keep the import under a cap, or take new limits every few seconds."
     if pd.notna(in_modes := appraisal.table["yearly_saving_modes"][best]):
-        text += f" One that takes only a mode and a level of charge would save {money(appraisal, in_modes)} a year."
+        saving = money(appraisal, in_modes)
+        text += f" One that takes only a mode and a level of charge would save {saving} a year."
     return [text]
 
 
