@@ -25,6 +25,7 @@ class Peaks:
         self._most_kw = most_kw
         self._names = system.tariff.demand_names
         self._charges = system.tariff.demand
+        self._is_yearly = np.array([charge.per == "year" for charge in self._charges], dtype=bool)
         self._is_due = np.array(system.rates.demand_months, dtype=bool).reshape(-1, 12)
         self._numbers = np.array(peak_of_each_charge(system.rates), dtype=int)
 
@@ -51,11 +52,12 @@ class Peaks:
         due = np.flatnonzero(self._is_due[:, month])
         given_kw = {}
         if call.month_peak_kw is not None:
-            meant = [one for one in due if len(due) == 1 or self._charges[one].when[month].all()]
+            monthly = [one for one in due if not self._is_yearly[one]]
+            meant = [one for one in monthly if len(monthly) == 1 or self._charges[one].when[month].all()]
             given_kw = {self._names[one]: call.month_peak_kw for one in meant}
             if others := [f"'{self._names[one]}'" for one in due if one not in meant]:
                 notes.append(
-                    f"month_peak_kw is for a charge at all hours. For {', '.join(others)}, use "
+                    f"month_peak_kw is for a monthly charge at all hours. For {', '.join(others)}, use "
                     "month_peaks_kw."
                 )
         told_kw = self._memory.at("told_peaks_kw", window.step)
@@ -73,6 +75,30 @@ class Peaks:
         is_told = ~np.isnan(told_kw)
         state[demand.first_peak + self._numbers[is_told]] = told_kw[is_told]
 
+    def _start(self, window: Window, demand: Demand, state: np.ndarray, called_steps: np.ndarray) -> int:
+        """Put the last peaks that are settled into `state`, and return the first step after them."""
+        peaks = slice(demand.first_peak, None)
+        state[peaks] = 0.0
+        if (
+            len(called_steps) > REVISED_CALLS
+            and (settled := called_steps[-REVISED_CALLS - 1]) >= window.first
+        ):
+            settled_state = self._memory.at("state_after", settled)
+            if not np.isnan(settled_state).any():  # as it is in a history that was taken over
+                state[peaks] = settled_state[peaks]
+                return int(settled) + 1
+
+        # The window holds the whole month. Only a yearly peak can be older.
+        yearly = demand.first_peak + self._numbers[self._is_yearly]
+        older_steps = called_steps[called_steps <= window.first]
+        if not (len(yearly) and len(older_steps)):
+            return window.first
+        site = window.system.site
+        last_time = site.local_time[0] - np.timedelta64((window.first - older_steps[-1]) * site.step_s, "s")
+        if last_time.year == site.local_time[0].year:
+            state[yearly] = np.nan_to_num(self._memory.at("state_after", older_steps[-1])[yearly])
+        return window.first + 1
+
     def catch_up(
         self, window: Window, demand: Demand, state: np.ndarray, called_steps: np.ndarray, revises: bool
     ) -> None:
@@ -83,14 +109,7 @@ class Peaks:
         """
         memory = self._memory
         peaks = slice(demand.first_peak, None)
-        state[peaks] = 0.0
-        first = window.first
-        if len(called_steps) > REVISED_CALLS and (settled := called_steps[-REVISED_CALLS - 1]) >= first:
-            settled_state = memory.at("state_after", settled)
-            if not np.isnan(settled_state).any():  # as it is in a history that was taken over
-                state[peaks] = settled_state[peaks]
-                first = settled + 1
-
+        first = self._start(window, demand, state, called_steps)
         past = memory.read(
             ("guessed_import_kw", "told_peaks_kw", "state_after", "called_s"), first, window.step
         )

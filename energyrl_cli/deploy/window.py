@@ -10,7 +10,7 @@ from energyrl_cli.deploy.clock import SiteClock
 from energyrl_cli.deploy.memory import FLOWS, PRICES, Memory
 from energyrl_cli.grid.history import EarlierDays
 from energyrl_cli.grid.market import published_until
-from energyrl_cli.grid.value_support import ValuedSystem
+from energyrl_cli.grid.value_support import LONGEST_MONTH_DAYS, ValuedSystem
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
 
@@ -21,6 +21,8 @@ DAYS_AHEAD = 3  # tomorrow's prices end within two days
 
 class _RunningSite(Site):
     """The bill runs on through steps that are missing or still to come."""
+
+    runs_on = True
 
     @cached_property
     def complete(self) -> np.ndarray:
@@ -55,6 +57,8 @@ def _extent(
         start_s, end_s = np.array([month, month + 1]).astype("datetime64[s]").astype(int)
         first = min(first, step + (start_s - local_s) // site.step_s - day)
         end = max(end, step + (end_s - local_s) // site.step_s + day)
+    if any(charge.per == "year" for charge in system.tariff.demand):
+        end = max(end, step + (LONGEST_MONTH_DAYS + 1) * day)  # or the peak would seem to end with the window
     # A replay of the run's own period is billed as the run was, with a part month at each end.
     if 0 <= step < len(site):
         return max(int(first), 0), min(int(end), len(site))

@@ -2,18 +2,26 @@
 
 A trace has a row for each scored step. Its rows are cut into billing months: calendar months, or in a run of
 separate weeks the pieces of a month within each week. Part of a month pays its share of the demand, fixed
-and minimum charges, and gets its share of each tier.
+and minimum charges, and gets its share of each tier. Part of a year likewise pays its share of a yearly peak.
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from energyrl_cli.grid.netting import Account, accounts_of, settle
 from energyrl_cli.grid.rates import Rates
-from energyrl_cli.grid.tariffs.model import Tier, Tiers, tiered_cost
+from energyrl_cli.grid.tariffs.model import (
+    Tier,
+    Tiers,
+    marginal_price,
+    stepped_cost,
+    stepped_slope,
+    tiered_cost,
+)
 
 
 class Bill(NamedTuple):
@@ -36,8 +44,12 @@ class Peak:
     charge: int  # its place in the tariff's list
     rows: np.ndarray  # those that count, from the month's first row
     window: np.ndarray  # for each of those, the number of its window, from 0
-    tiers: Tiers  # the prices are those of this share of a month
+    tiers: Tiers  # the prices are those of this share of a month, or of a year
     paid_kw: float = 0.0  # for a plan that starts within the month: the peak so far
+    is_stepped: bool = False
+    highest_days: int = 1
+    day: np.ndarray | None = None  # with several highest days: the number of each row's day
+    year: int | None = None  # for a peak that carries on through that calendar year
 
     @cached_property
     def weight(self) -> np.ndarray:
@@ -47,6 +59,33 @@ class Peak:
     def means_kw(self, import_kw: np.ndarray) -> np.ndarray:
         """The mean import in each window, from the import in each of the month's rows."""
         return np.bincount(self.window, self.weight * import_kw[self.rows])
+
+    @cached_property
+    def day_of_window(self) -> np.ndarray:
+        """The number of each window's day, from 0."""
+        assert self.day is not None
+        return np.unique(self.day[np.diff(self.window, prepend=-1) != 0], return_inverse=True)[1]
+
+    @property
+    def counted_days(self) -> int:
+        """How many daily peaks make the mean, which in a short piece of a month may be all that it has."""
+        return 1 if self.highest_days == 1 else min(self.highest_days, self.day_of_window[-1] + 1)
+
+    def so_far_kw(self, import_kw: np.ndarray) -> np.ndarray:
+        """The billed peak after each window, from the import in each of the month's rows."""
+        means_kw = self.means_kw(import_kw)
+        if self.counted_days == 1:
+            return np.maximum.accumulate(means_kw)
+        day_peaks_kw = np.zeros((len(means_kw), self.day_of_window[-1] + 1))
+        day_peaks_kw[np.arange(len(means_kw)), self.day_of_window] = means_kw
+        return np.sort(np.maximum.accumulate(day_peaks_kw), axis=1)[:, -self.counted_days :].mean(axis=1)
+
+    def cost(self, peak_kw: np.ndarray) -> np.ndarray:
+        return stepped_cost(self.tiers, peak_kw) if self.is_stepped else tiered_cost(self.tiers, peak_kw)
+
+    def rate(self, peak_kw: float) -> float:
+        """What a kW more costs at about this peak."""
+        return stepped_slope(self.tiers, peak_kw) if self.is_stepped else marginal_price(self.tiers, peak_kw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +102,15 @@ class Month:
         return tuple(
             Tier(tier.price, tier.up_to * (self.days if tier.is_daily else self.share)) for tier in tiers
         )
+
+    def mean_price(self, tiers: Tiers, month_kwh: float) -> float:
+        """The mean price of a kWh under energy tiers, if the month bills that many."""
+        return float(tiered_cost(self.limits(tiers), month_kwh)) / max(month_kwh, 1e-12)
+
+
+def _days_in(span: np.datetime64) -> int:
+    """The length of a calendar month or year."""
+    return int(((span + 1).astype("datetime64[D]") - span.astype("datetime64[D]")).astype(int))
 
 
 class Billing:
@@ -89,26 +137,39 @@ class Billing:
         if not joins_blocks:
             starts_month |= self.starts_block
         edges = np.r_[np.flatnonzero(starts_month), len(self.steps)].tolist()
-        self.months = [self._month(slice(first, end)) for first, end in itertools.pairwise(edges)]
+        self._year_of_row = month_of_row.astype("datetime64[Y]").astype(int)
+        month_rows = [slice(first, end) for first, end in itertools.pairwise(edges)]
+        bare_months = [self._bare_month(rows) for rows in month_rows]
+        self.months = [self._with_peaks(month, bare_months) for month in bare_months]
 
-    def _month(self, rows: slice) -> Month:
-        """The billing month of these rows, which all lie in one calendar month."""
+    def _bare_month(self, rows: slice) -> Month:
+        """The billing month of these rows, which all lie in one calendar month, without its peaks."""
         this_month = self._month_of_step[self.steps[rows.start]]
-        next_month = this_month + 1
-        length = next_month.astype("datetime64[D]") - this_month.astype("datetime64[D]")
-        month_days = int(length.astype(int))
+        month_days = _days_in(this_month)
         step_count = rows.stop - rows.start
         if self._joins_blocks:
-            first, end = np.searchsorted(self._month_of_step, [this_month, next_month])
+            first, end = np.searchsorted(self._month_of_step, [this_month, this_month + 1])
             step_count = self.rates.site.complete[first:end].sum()
         hours = step_count * self.step_hours
         # A whole month may be an hour short or long at a clock change.
         share = 1.0 if hours >= 24 * month_days - 1 else hours / (24.0 * month_days)
-        peaks = (self._peak(charge, rows, share) for charge in range(len(self.rates.tariff.demand)))
-        return Month(rows, share, share * month_days, tuple(peak for peak in peaks if len(peak.rows)))
+        return Month(rows, share, share * month_days, ())
+
+    def _with_peaks(self, month: Month, all_months: list[Month]) -> Month:
+        year = self._year_of_row[month.rows.start]
+        year_days = month.days
+        if self._joins_blocks:
+            year_days = sum(one.days for one in all_months if self._year_of_row[one.rows.start] == year)
+        year_share = 1.0 if self.rates.site.runs_on else year_days / _days_in(np.datetime64(int(year), "Y"))
+        shares = {"day": month.days, "month": month.share, "year": year_share}
+        charges = enumerate(self.rates.tariff.demand)
+        peaks = (self._peak(number, month.rows, shares[charge.per]) for number, charge in charges)
+        return replace(month, peaks=tuple(peak for peak in peaks if len(peak.rows)))
 
     def _peak(self, number: int, rows: slice, share: float) -> Peak:
-        """The tariff's demand charge of that number, in the rows of a month that pays `share` of it."""
+        """The tariff's demand charge of that number, in the rows of a month that pays `share` times its
+        price.
+        """
         rates = self.rates
         charge = rates.tariff.demand[number]
         steps = self.steps[rows]
@@ -128,7 +189,52 @@ class Billing:
             counts = steps_outside[window] == 0
         tiers = tuple(Tier(tier.price * share, tier.up_to) for tier in charge.tiers)
         _, window_from_0 = np.unique(window[counts], return_inverse=True)
-        return Peak(number, np.flatnonzero(counts), window_from_0, tiers)
+        return Peak(
+            charge=number,
+            rows=np.flatnonzero(counts),
+            window=window_from_0,
+            tiers=tiers,
+            is_stepped=charge.is_stepped,
+            highest_days=charge.highest_days,
+            day=rates.site.local_day[steps[counts]] if charge.highest_days > 1 else None,
+            year=int(self._year_of_row[rows.start]) if charge.per == "year" and self._joins_blocks else None,
+        )
+
+    def continues_year(self, month: Month) -> bool:
+        """Whether a yearly peak carries on into this month from the one before."""
+        first = month.rows.start
+        return self._joins_blocks and first > 0 and self._year_of_row[first - 1] == self._year_of_row[first]
+
+    @cached_property
+    def accounts(self) -> list[Account]:
+        """Each period in each span of net metering. Separate weeks of one year are netted together."""
+        if (netting := self.rates.tariff.netting) is None:
+            return []
+        lengths = [month.rows.stop - month.rows.start for month in self.months]
+        month_of_row = np.repeat(np.arange(len(self.months)), lengths)
+        # Stamps at the end of each interval leave a step of the year before, which is no year of its own.
+        first_whole = min(round(1 / self.step_hours), len(self.steps) - 1)
+        year_of_row = np.maximum(self._year_of_row, self._year_of_row[first_whole])
+        span_of_row = year_of_row if netting == "year" else month_of_row
+        return accounts_of(self.rates, self.steps, month_of_row, span_of_row)
+
+    def period_prices(self, account: Account) -> np.ndarray:
+        """The price of the account's period in each of its rows, at the first tier."""
+        imports = self.rates.tariff.imports
+        adjustments = np.array(imports.monthly_adjustments)[
+            self.rates.calendar.month[self.steps[account.rows]]
+        ]
+        price = imports.periods[account.period].tiers[0].price + adjustments
+        return np.minimum(price * (1 + imports.tax_share), imports.max_price)
+
+    def billed_kwh(self, import_kw: np.ndarray, export_kw: np.ndarray) -> np.ndarray:
+        """The energy that each row pays for, which under net metering is what no export has cancelled."""
+        if not self.accounts:
+            return import_kw * self.step_hours
+        billed_kwh = np.zeros(len(import_kw))
+        for account in self.accounts:
+            billed_kwh[account.rows] += settle(account, import_kw, export_kw).import_kwh
+        return billed_kwh
 
     @cached_property
     def prices(self) -> tuple[np.ndarray, np.ndarray]:
@@ -151,29 +257,52 @@ class Billing:
         """
         surcharge = np.zeros(month.rows.stop - month.rows.start)
         for period in self.rates.tiered:
-            mean = tiered_cost(month.limits(period.surcharges), month_kwh) / max(month_kwh, 1e-12)
-            surcharge += period.share[self.steps[month.rows]] * mean
+            surcharge += period.share[self.steps[month.rows]] * month.mean_price(period.surcharges, month_kwh)
         return surcharge
+
+    def _energy(self, import_kw: np.ndarray, export_kw: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's cost of imports and income from exports."""
+        import_price, export_price = self.prices
+        billed_kwh = self.billed_kwh(import_kw, export_kw)
+        month_kwh = [billed_kwh[month.rows].sum() for month in self.months]
+        if not self.accounts:
+            import_cost = import_price * import_kw * self.step_hours
+            for month, kwh in zip(self.months, month_kwh, strict=True):
+                import_cost[month.rows] += self.tier_surcharge(month, kwh) * billed_kwh[month.rows]
+            return import_cost, export_price * export_kw * self.step_hours
+
+        import_cost = np.zeros(len(import_kw))
+        export_income = np.zeros(len(import_kw))
+        for account in self.accounts:
+            surcharges = self.rates.surcharges(account.period)
+            by_month = [
+                month.mean_price(surcharges, kwh) for month, kwh in zip(self.months, month_kwh, strict=True)
+            ]
+            left = settle(account, import_kw, export_kw)
+            prices = self.period_prices(account) + np.array(by_month)[account.month]
+            import_cost[account.rows] += prices * left.import_kwh
+            export_income[account.rows] += export_price[account.rows] * left.export_kwh
+        return import_cost, export_income
+
+    def _peak_cost(self, import_kw: np.ndarray) -> np.ndarray:
+        """Each row's demand charges. A rise of a peak is booked in the last row of its window."""
+        peak_cost = np.zeros(len(import_kw))
+        owed_this_year: dict[tuple[int, int | None], float] = {}
+        for month in self.months:
+            for peak in month.peaks:
+                owed_before = owed_this_year.get((peak.charge, peak.year), 0.0)
+                owed = np.maximum(peak.cost(peak.so_far_kw(import_kw[month.rows])), owed_before)
+                last_rows = peak.rows[np.diff(peak.window, append=-1) != 0]
+                peak_cost[month.rows][last_rows] += np.diff(owed, prepend=owed_before)
+                if peak.year is not None:
+                    owed_this_year[peak.charge, peak.year] = owed[-1]
+        return peak_cost
 
     def bill(self, import_kw: np.ndarray, export_kw: np.ndarray, with_minimum: bool = True) -> Bill:
         """The bill for these mean powers, which have an entry for each row."""
-        import_price, export_price = self.prices
-        bill = Bill(
-            import_cost=import_price * import_kw * self.step_hours,
-            export_income=export_price * export_kw * self.step_hours,
-            peak_cost=np.zeros(len(import_kw)),
-            fixed_cost=np.zeros(len(import_kw)),
-        )
+        bill = Bill(*self._energy(import_kw, export_kw), self._peak_cost(import_kw), np.zeros(len(import_kw)))
         for month in self.months:
-            import_kwh = import_kw[month.rows] * self.step_hours
-            bill.import_cost[month.rows] += self.tier_surcharge(month, import_kwh.sum()) * import_kwh
-            for peak in month.peaks:
-                peak_so_far_kw = np.maximum.accumulate(peak.means_kw(import_kw[month.rows]))
-                owed = tiered_cost(peak.tiers, peak_so_far_kw)
-                # Each rise is booked in the last row of its window.
-                last_rows = peak.rows[np.diff(peak.window, append=-1) != 0]
-                bill.peak_cost[month.rows][last_rows] += np.diff(owed, prepend=0.0)
-            bill.fixed_cost[month.rows] = self.fixed_charge(month) / len(import_kwh)
+            bill.fixed_cost[month.rows] = self.fixed_charge(month) / (month.rows.stop - month.rows.start)
         if with_minimum:
             self._raise_to_minimums(bill)
         return bill
@@ -197,7 +326,7 @@ class Billing:
             if (minimum := self.minimum_charge(month)) is not None:
                 raise_to(minimum, month.rows)
         if per_year := self.rates.tariff.minimum_per_year:
-            years = self._month_of_step[self.steps].astype("datetime64[Y]")
+            years = self._year_of_row
             for year in np.unique(years):
                 months = sum(month.share for month in self.months if years[month.rows.start] == year)
                 raise_to(per_year * months / 12, years == year)

@@ -1,18 +1,21 @@
-"""The monthly parts of a bill, in a linear program: demand charges, tiers and the minimum charge.
+"""The monthly parts of a bill, in a linear program: demand charges, tiers, netting and the minimum charge.
 
 A system's own program prices each step's energy. What is added here ties a month's steps together.
 """
 
 import dataclasses
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from energyrl_cli.core.solver import Program, Term
 from energyrl_cli.grid.bill import Billing, Month, Peak
 from energyrl_cli.grid.demand import Demand, peak_of_each_charge
+from energyrl_cli.grid.netting_program import PlannedAccount, add_account, plan_accounts
 from energyrl_cli.grid.rates import Rates
 from energyrl_cli.grid.tariffs.model import Tier, Tiers, marginal_price, tiered_cost
 
@@ -25,6 +28,11 @@ class Imports:
     base_kw: np.ndarray
     lowest_kw: np.ndarray
     highest_kw: np.ndarray
+    # For net metering: the import less the export exceeds the idle one by `net_change_kw` plus these terms,
+    # and never by more than `most_change_kw` either way.
+    net_changes: Sequence[Term]
+    net_change_kw: np.ndarray
+    most_change_kw: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,18 +43,22 @@ class PlannedMonth:
     peaks: tuple[Peak, ...]
     surcharges: Tiers = ()  # on the month's whole import. None is negative, as the rows' prices hold the rest
     least_bill: float | None = None  # without the fixed charge
+    accounts: tuple[PlannedAccount, ...] = ()
 
     @property
     def ties_steps(self) -> bool:
         """Whether one step's import changes what another's costs, so that they need one program."""
-        return bool(self.peaks or len(self.surcharges) > 1 or self.least_bill is not None)
+        return bool(self.peaks or self.accounts or len(self.surcharges) > 1 or self.least_bill is not None)
 
     def counted_from(self, first_row: int) -> "PlannedMonth":
         """The same month in a program that starts at that row."""
         return dataclasses.replace(self, rows=slice(self.rows.start - first_row, self.rows.stop - first_row))
 
     def within(self, rows: slice) -> "PlannedMonth | None":
-        """The same month in a program of those rows. Of a month that they cut, only the peaks are left."""
+        """The same month in a program of those rows.
+
+        Of a month that they cut, only peaks and accounts are left.
+        """
         first = max(rows.start, self.rows.start)
         end = min(rows.stop, self.rows.stop)
         if first >= end:
@@ -58,29 +70,69 @@ class PlannedMonth:
             own_rows = peak.rows + self.rows.start - first
             if (is_inside := (own_rows >= 0) & (own_rows < end - first)).any():
                 window = peak.window[is_inside]
-                peaks.append(dataclasses.replace(peak, rows=own_rows[is_inside], window=window - window[0]))
-        return PlannedMonth(slice(first, end), tuple(peaks)).counted_from(rows.start)
+                day = None if peak.day is None else peak.day[is_inside]
+                peaks.append(
+                    dataclasses.replace(peak, rows=own_rows[is_inside], window=window - window[0], day=day)
+                )
+        accounts = tuple(one.within(first - self.rows.start, end - self.rows.start) for one in self.accounts)
+        return PlannedMonth(slice(first, end), tuple(peaks), accounts=accounts).counted_from(rows.start)
+
+
+class Planned(NamedTuple):
+    """A bill as programs take it, with each row's prices that go with its months."""
+
+    months: list[PlannedMonth]
+    import_price: np.ndarray
+    export_price: np.ndarray
+
+    def after(self, month_count: int, import_kw: np.ndarray, net_change_kw: np.ndarray) -> list[PlannedMonth]:
+        """The months from that number on, once those before have had these flows in the bill's rows.
+
+        A yearly peak that has been reached is then paid for, and a yearly account has moved.
+        """
+        paid_kw: dict[tuple[int, int | None], float] = defaultdict(float)
+        moved_kwh: dict[int, float] = defaultdict(float)
+        for month in self.months[:month_count]:
+            for peak in (one for one in month.peaks if one.year is not None):
+                key = peak.charge, peak.year
+                paid_kw[key] = max(paid_kw[key], peak.means_kw(import_kw[month.rows]).max())
+            for account in month.accounts:
+                moved_kwh[account.number] += account.hours @ net_change_kw[month.rows][account.rows]
+
+        def carried_on(month: PlannedMonth) -> PlannedMonth:
+            peaks = (dataclasses.replace(one, paid_kw=paid_kw[one.charge, one.year]) for one in month.peaks)
+            accounts = (dataclasses.replace(one, moved_kwh=moved_kwh[one.number]) for one in month.accounts)
+            return dataclasses.replace(month, peaks=tuple(peaks), accounts=tuple(accounts))
+
+        return [carried_on(month) for month in self.months[month_count:]]
 
 
 def plan_months(
-    billing: Billing, idle_import_kw: np.ndarray, with_minimum: bool
-) -> tuple[list[PlannedMonth], np.ndarray]:
-    """The months of a bill for a program, and the import price of each row that goes with them.
+    billing: Billing, idle_import_kw: np.ndarray, idle_export_kw: np.ndarray, with_minimum: bool
+) -> Planned:
+    """The months of a bill for a program, given each row's flows with every store at rest.
 
     Tiers are exact if they add the same in every period. Otherwise the periods are taken to keep the shares
-    of the month's import that they have with the battery idle.
+    of the month's import that they have with the battery idle. Under net metering, each month keeps its tier.
     """
     import_price = billing.prices[0].copy()
+    export_price = billing.prices[1]
+    accounts: list[list[PlannedAccount]] = [[] for _ in billing.months]
+    if billing.accounts:
+        accounts, import_price = plan_accounts(billing, idle_import_kw, idle_export_kw)
+        export_price = import_price
     months = []
-    for month in billing.months:
+    for month, own_accounts in zip(billing.months, accounts, strict=True):
         surcharges: Tiers = ()
-        if billing.rates.tiered:
+        if billing.rates.tiered and not billing.accounts:
             row_surcharge, surcharges = _common_tiers(billing, month, idle_import_kw[month.rows])
             import_price[month.rows] += row_surcharge
-        minimum = billing.minimum_charge(month) if with_minimum else None
+        # A month's minimum can be minded only if that month's bill stands by itself.
+        minds_minimum = with_minimum and not billing.rates.tariff.ties_months
+        minimum = billing.minimum_charge(month) if minds_minimum else None
         least_bill = None if minimum is None else minimum - billing.fixed_charge(month)
-        months.append(PlannedMonth(month.rows, month.peaks, surcharges, least_bill))
-    return months, import_price
+        months.append(PlannedMonth(month.rows, month.peaks, surcharges, least_bill, tuple(own_accounts)))
+    return Planned(months, import_price, export_price)
 
 
 def _common_tiers(billing: Billing, month: Month, idle_kw: np.ndarray) -> tuple[np.ndarray, Tiers]:
@@ -127,17 +179,50 @@ def _tiered_variable(
     return amount, [(slices, prices)], cost_at_lowest
 
 
-def _add_peak(program: Program, peak: Peak, rows: slice, imports: Imports) -> tuple[list[Term], float]:
-    """Add a peak that no window's mean import may pass. Returns its cost as some terms and a constant."""
-    lowest_kw = max(peak.means_kw(imports.lowest_kw[rows]).max(), peak.paid_kw)
-    highest_kw = max(peak.means_kw(imports.highest_kw[rows]).max(), peak.paid_kw)
-    peak_kw, terms, constant = _tiered_variable(program, peak.tiers, lowest_kw, highest_kw)
-    program.constrain((peak_kw, 1), low=peak.paid_kw)
-    windows = np.arange(peak.window[-1] + 1)
-    entries = [(windows, peak_kw.repeat(len(windows)), 1.0)]
-    for variables, factor in imports.terms:
-        entries.append((peak.window, variables[rows][peak.rows], -factor * peak.weight))
-    program.constrain_groups(len(windows), entries, low=peak.means_kw(imports.base_kw[rows]))
+def _stepped_variable(program: Program, steps: Tiers, highest: float) -> tuple[np.ndarray, list[Term], float]:
+    """As `_tiered_variable`, for an amount that pays the whole price of the step that it falls in."""
+    amount = program.variables(np.array([np.inf]))
+    terms: list[Term] = []
+    for lower, upper in itertools.pairwise(steps):
+        if lower.up_to < highest:
+            has_passed = program.variables(np.ones(1), upper.price - lower.price, binary=True)
+            program.constrain((amount, 1), (has_passed, lower.up_to - highest - 1), high=lower.up_to)
+            terms.append((has_passed, upper.price - lower.price))
+    return amount, terms, steps[0].price
+
+
+def _add_peak(
+    program: Program, parts: Sequence[tuple[slice, Peak]], imports: Imports
+) -> tuple[list[Term], float]:
+    """Add a peak that no window's mean import may pass. Returns its cost as some terms and a constant.
+
+    `parts` are the peak in each month that it spans, with that month's rows.
+    """
+    first = parts[0][1]
+
+    def peak_of(import_kw: np.ndarray) -> float:
+        return max(first.paid_kw, *(peak.so_far_kw(import_kw[rows])[-1] for rows, peak in parts))
+
+    if first.is_stepped:
+        peak_kw, terms, constant = _stepped_variable(program, first.tiers, peak_of(imports.highest_kw))
+    else:
+        bounds_kw = peak_of(imports.lowest_kw), peak_of(imports.highest_kw)
+        peak_kw, terms, constant = _tiered_variable(program, first.tiers, *bounds_kw)
+    program.constrain((peak_kw, 1), low=first.paid_kw)
+
+    for rows, peak in parts:
+        windows = np.arange(peak.window[-1] + 1)
+        entries = [(windows, peak_kw.repeat(len(windows)), 1.0)]
+        if peak.counted_days > 1:
+            # The mean of the highest days is a line, plus each day's excess over that line divided by their
+            # number, at the line that makes this least.
+            line = program.variables(np.array([np.inf]))
+            excess = program.variables(np.full(peak.day_of_window[-1] + 1, np.inf))
+            program.constrain_sum((peak_kw, 1), (line, -1), (excess, -1 / peak.counted_days), low=0)
+            entries = [(windows, line.repeat(len(windows)), 1.0), (windows, excess[peak.day_of_window], 1.0)]
+        for variables, factor in imports.terms:
+            entries.append((peak.window, variables[rows][peak.rows], -factor * peak.weight))
+        program.constrain_groups(len(windows), entries, low=peak.means_kw(imports.base_kw[rows]))
     return terms, constant
 
 
@@ -165,8 +250,24 @@ def add_monthly_charges(
     `energy_bill` is each row's cost of imports less its export income, as terms and a constant. The program
     holds that already, and it is needed here only to see whether a month is under its minimum.
     """
+    # A yearly peak or account is added once, for all of its months.
+    peak_parts: dict[tuple[int, int | None], list[tuple[slice, Peak]]] = defaultdict(list)
+    account_parts: dict[int, list[tuple[slice, PlannedAccount]]] = defaultdict(list)
     for month in months:
-        charges = [_add_peak(program, peak, month.rows, imports) for peak in month.peaks]
+        for peak in (one for one in month.peaks if one.year is not None):
+            peak_parts[peak.charge, peak.year].append((month.rows, peak))
+        for account in month.accounts:
+            account_parts[account.number].append((month.rows, account))
+    for parts in peak_parts.values():
+        _add_peak(program, parts, imports)
+    net_change = imports.net_changes, imports.net_change_kw, imports.most_change_kw
+    account_costs = {number: add_account(program, own, *net_change) for number, own in account_parts.items()}
+
+    for month in months:
+        charges = [
+            _add_peak(program, [(month.rows, peak)], imports) for peak in month.peaks if peak.year is None
+        ]
+        charges += [(account_costs[account.number], 0.0) for account in month.accounts]
         if len(month.surcharges) > 1:
             charges.append(_add_tiers(program, month, imports, step_hours))
         if month.least_bill is None:

@@ -17,10 +17,11 @@ from energyrl_cli.grid import caveats
 from energyrl_cli.grid.bill import Bill, Billing, Month
 from energyrl_cli.grid.connection import ConnectedSettings
 from energyrl_cli.grid.constants import tariff_constants
+from energyrl_cli.grid.netting import net_importers
 from energyrl_cli.grid.rates import Price, Rates
 from energyrl_cli.grid.tariffs.choose import choose_tariff, has_sample_bands, uses_bands
-from energyrl_cli.grid.tariffs.model import Tariff, marginal_price
-from energyrl_cli.grid.tariffs.wording import describe_prices, describe_tariff
+from energyrl_cli.grid.tariffs.model import Tariff, Tiers, marginal_price
+from energyrl_cli.grid.tariffs.wording import describe_prices, describe_tariff, tariff_rows
 from energyrl_cli.series.settings import BAND_KEYS, DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
@@ -117,6 +118,7 @@ class BilledSystem(System, HasTariff, HasExportConstants):
             "tariff": tariff_constants(self.tariff),
             "usual_peak_kw": self.usual_peak_kw,
             "usual_month_kwh": self.usual_month_kwh,
+            "is_net_importer": self.is_net_importer.tolist() if self.tariff.netting else None,
         }
 
     # The bill
@@ -167,23 +169,57 @@ class BilledSystem(System, HasTariff, HasExportConstants):
 
     @from_training
     def usual_month_kwh(self) -> float:
-        """The mean import of a month in training, with every store at rest."""
-        return float(self.idle_import_kw(self.split.train).mean() * 24 * DAYS_PER_MONTH)
+        """The mean billed import of a month in training, with every store at rest."""
+        part = self.split.train
+        if not self.tariff.netting:
+            return float(self.idle_import_kw(part).mean() * 24 * DAYS_PER_MONTH)
+        billed_kwh = self.billing(part).billed_kwh(self.idle_import_kw(part), self._idle_export_kw(part))
+        return float(billed_kwh.mean() / self.site.step_hours * 24 * DAYS_PER_MONTH)
+
+    def _idle_export_kw(self, part: Part) -> np.ndarray:
+        limit_kw = self.settings.grid.export_limit_kw
+        export_kw = self.idle_import_kw(part) - self.net_kw[part.steps]
+        return export_kw.clip(0, np.inf if limit_kw is None else limit_kw)
+
+    @from_training
+    def is_net_importer(self) -> np.ndarray:
+        """Under net metering: whether training leaves imports in each month of the year and each period."""
+        part = self.split.train
+        return net_importers(self.rates, part.steps, self.idle_import_kw(part) - self._idle_export_kw(part))
+
+    def _usual_surcharge(self, surcharges: Tiers) -> float:
+        """What tiers add in a usual training month. The month at hand's total is not known until it ends."""
+        return marginal_price(
+            Month(slice(0), 1.0, DAYS_PER_MONTH, ()).limits(surcharges), self.usual_month_kwh
+        )
 
     @cached_property
     def import_price(self) -> Price:
-        """What one more kWh costs. With tiers, that is in a usual month of the training data.
+        """What one more imported kWh costs.
 
-        The month at hand would say more, but its total is not known until it ends.
+        Under net metering that is the export price, in a period that the training data leaves with exports.
         """
-        if not self.rates.tiered:
-            return self.rates.imports
-        usual_month = Month(slice(0), 1.0, DAYS_PER_MONTH, ())
-        surcharge = sum(
-            period.share * marginal_price(usual_month.limits(period.surcharges), self.usual_month_kwh)
-            for period in self.rates.tiered
+        rates = self.rates
+        price = rates.imports
+        if rates.tiered:
+            surcharge = sum(
+                period.share * self._usual_surcharge(period.surcharges) for period in rates.tiered
+            )
+            price = price.times(1.0, plus=surcharge)
+        if not self.tariff.netting:
+            return price
+        is_importer = self.is_net_importer[rates.calendar.month].T
+        exporting_share = sum(
+            share * ~own for share, own in zip(rates.import_shares, is_importer, strict=True)
         )
-        return self.rates.imports.times(1.0, plus=surcharge)
+        exports = rates.exports
+        by_clock = price.by_clock + exporting_share * (exports.by_clock - price.by_clock)
+        return Price(by_clock, exports.series, exporting_share * exports.factor)
+
+    @property
+    def export_price(self) -> Price:
+        """What one more exported kWh earns. Under net metering, that is what an imported one costs."""
+        return self.import_price if self.tariff.netting else self.rates.exports
 
     def carbon_price(self, series: Mapping[str, np.ndarray]) -> np.ndarray | float:
         """What the emissions of an imported kWh add to the objective."""
@@ -198,7 +234,7 @@ class BilledSystem(System, HasTariff, HasExportConstants):
     @property
     def import_prices_differ_by_day(self) -> bool:
         """Whether the hour alone may not tell the import price, as on a market or under a tariff file."""
-        return self.rates.imports.series is not None or self.site.tariff_text is not None
+        return bool(self.rates.imports.series or self.site.tariff_text is not None or self.tariff.netting)
 
     @property
     def known_from_hour(self) -> float:
@@ -226,11 +262,12 @@ class BilledSystem(System, HasTariff, HasExportConstants):
 
     def tariff_rows(self) -> list[list[str]]:
         """The tariff as a table for a client: what is charged, when, and at which price."""
-        return [["Energy bought", "at all times", self.import_terms]]
+        return tariff_rows(self.tariff, self.import_terms, self.export_terms)
 
     def doubts(self) -> list[str]:
         """Clauses on what could reverse a verdict, such as "the bill leaves out a demand ratchet"."""
-        return []
+        left_out = [f"the bill leaves out {rule}" for rule in self.tariff.left_out]
+        return [*caveats.prices_in_cents(self.rates), *left_out, *caveats.too_coarse_steps(self.rates)]
 
     def unused_keys(self) -> dict[str, str]:
         unused = super().unused_keys()
@@ -248,7 +285,9 @@ class BilledSystem(System, HasTariff, HasExportConstants):
     def tariff_notes(self) -> list[str]:
         billing = self.billing(self.split.score)
         return [
+            *(f"Warning: {clause}. {caveats.CENTS_ADVICE}" for clause in caveats.prices_in_cents(self.rates)),
             *self.tariff.notes,
+            *caveats.about_netting(billing),
             *caveats.about_prices(self.data, self.site, self.tariff),
             *caveats.about_demand(billing, self.bills_whole_months),
             *caveats.about_approximations(billing),

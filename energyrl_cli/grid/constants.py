@@ -34,7 +34,15 @@ def _prices(prices: EnergyPrices) -> dict[str, Any]:
         "market_share": prices.market_share,
         "tax_share": prices.tax_share,
         "monthly_adjustments": list(prices.monthly_adjustments),
-        "periods": [{"tiers": _tiers(one.tiers), "when": _times(one.when)} for one in prices.periods],
+        "max_price": None if np.isinf(prices.max_price) else prices.max_price,
+        "periods": [
+            {
+                "tiers": _tiers(one.tiers),
+                "when": _times(one.when),
+                "dates": [day.isoformat() for day in one.dates],
+            }
+            for one in prices.periods
+        ],
     }
 
 
@@ -46,8 +54,16 @@ def tariff_constants(tariff: Tariff) -> dict[str, Any]:
         "holidays": holidays if isinstance(holidays, str) else [day.isoformat() for day in holidays],
         "import": _prices(tariff.imports),
         "export": _prices(tariff.exports) if tariff.exports else None,
+        "netting": tariff.netting,
         "demand": [
-            {"tiers": _tiers(one.tiers), "window_minutes": one.window_minutes, "when": _times(one.when)}
+            {
+                "tiers": _tiers(one.tiers),
+                "window_minutes": one.window_minutes,
+                "when": _times(one.when),
+                "per": one.per,
+                "highest_days": one.highest_days,
+                "stepped": one.is_stepped,
+            }
             for one in tariff.demand
         ],
     }

@@ -1,7 +1,7 @@
 """Demand charges as a step meets them: the month's peaks are part of the state, and a rise costs money.
 
-The step prices each charge at one rate. Where the tariff has tiers, that is the rate at the site's usual
-peak.
+The step prices each charge at one rate. Where the tariff has tiers or steps, that is the rate at the site's
+usual peak. A mean of several days' peaks is taken as the month's highest.
 """
 
 from typing import Any, NamedTuple
@@ -11,14 +11,16 @@ import numpy as np
 from energyrl_cli.core.task import StateVariable
 from energyrl_cli.grid.bill import Billing
 from energyrl_cli.grid.rates import Rates
-from energyrl_cli.grid.tariffs.model import marginal_price
 from energyrl_cli.jit import inline
 
 # One peak at one step.
 METERING = np.dtype(
     [
         ("rate", "f8"),  # of a kW more on the peak
-        ("kept", "f8"),  # 0 in the first step of a billing month, else 1
+        (
+            "kept",
+            "f8",
+        ),  # 0 in the first step of a billing month, or of the year for a yearly peak, and else 1
         ("weight", "f8"),  # the step's share of its window, or 0 outside the charge's hours
         ("elapsed", "f8"),  # the share of the window that has passed at the step's end
     ]
@@ -43,7 +45,8 @@ def peak_of_each_charge(rates: Rates) -> list[int]:
     """For each of the tariff's demand charges, the number of the peak that tracks it."""
     taken: list[np.ndarray] = []  # for each peak, the months of the year in which it is in use
     numbers = []
-    for months in rates.demand_months:
+    for charge, due_months in zip(rates.tariff.demand, rates.demand_months, strict=True):
+        months = due_months | (charge.per == "year")
         number = next((number for number, used in enumerate(taken) if not (used & months).any()), len(taken))
         if number == len(taken):
             taken.append(np.full(12, False))
@@ -66,13 +69,15 @@ def make_demand(billing: Billing, first_peak: int, usual_peak_kw: float, least_p
         # With no charge, each step is a whole window of its own.
         metering["weight"] = 1.0
         metering["elapsed"] = 1.0
+    is_yearly = np.full(count, False)
+    is_yearly[numbers] = [charge.per == "year" for charge in rates.tariff.demand]
     for month in billing.months:
         steps = billing.steps[month.rows]
-        metering["kept"][steps[0]] = 0.0
+        metering["kept"][steps[0]] = is_yearly & billing.continues_year(month)
         for peak in month.peaks:
             column = metering[:, numbers[peak.charge]]
             rows_before = np.arange(len(peak.rows)) - np.searchsorted(peak.window, peak.window)
-            column["rate"][steps] = marginal_price(peak.tiers, usual_peak_kw)
+            column["rate"][steps] = peak.rate(usual_peak_kw)
             column["weight"][steps[peak.rows]] = peak.weight
             column["elapsed"][steps[peak.rows]] = (rows_before + 1) * peak.weight
     has_windows = any(rates.window_steps(charge) > 1 for charge in rates.tariff.demand)

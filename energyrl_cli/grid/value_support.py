@@ -122,10 +122,14 @@ class ValuedSystem(BilledSystem, HasStateGrid):
             ),
         }
         outlook = {name: (feature.meaning, partial(task.recorded, name)) for name, feature in OUTLOOK.items()}
-        exports = self.rates.exports
+        exports = self.export_price
         prices = history.price_inputs("price")
         export_prices = history.price_inputs("export_price")
-        has_own_exports = self.tariff.exports is not None and bool(exports.series or np.ptp(exports.by_clock))
+        has_own_exports = (
+            self.tariff.exports is not None
+            and not self.tariff.netting
+            and bool(exports.series or np.ptp(exports.by_clock))
+        )
         return [
             (True, history.clock_inputs() | history.flow_inputs() | {"price": prices.pop("price")}),
             (self.import_prices_differ_by_day, prices | outlook),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from energyrl_cli.series.money import units_per_euro
 from energyrl_cli.series.series import Series
 from energyrl_cli.series.settings import PRICE_KINDS
 
@@ -9,7 +10,6 @@ NIGHT_HOURS = (23, 3)
 MOST_NIGHT_SHARE = 0.03
 NOON_HOURS = (10.5, 15.0)  # within which solar noon falls on nearly every clock
 USUAL_PRICES = (0.004, 2.5)  # of a kWh, in money about as strong as the euro
-UNITS_PER_EURO = {"SEK": 11, "NOK": 11, "DKK": 7, "CZK": 25, "PLN": 4, "HUF": 400, "JPY": 160, "¥": 160}
 USUAL_CARBON_KG = (0.002, 1.6)
 LEAST_DAILY_USE_PER_KWH = 0.3  # of the battery's capacity
 MOST_LOAD_PER_KW = 200  # of its power
@@ -57,7 +57,7 @@ def warnings_about(kind: str, series: Series, prefix: str, offset_s: np.ndarray 
         offset_s = series.offsets_at(middles_s[:1]) if offset_s is None or series.is_floating else offset_s
         return _about_sunshine(kind, series.values, (middles_s + offset_s.mean()) / 3600 % 24, prefix)
     if kind in PRICE_KINDS:
-        scale = UNITS_PER_EURO.get(series.about.get("currency") or "", 1)
+        scale = units_per_euro(series.about.get("currency"))
         return _about_size(
             kind, series.values, (USUAL_PRICES[0] * scale, USUAL_PRICES[1] * scale), "a kWh", prefix
         )

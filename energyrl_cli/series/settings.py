@@ -146,6 +146,8 @@ class TariffSettings(Section):
 
     file: str | None = None
     price: float | None = None
+    # None is for runs from before this key, which did not take net metering from the rate database's records.
+    netting: Literal["auto", "none", "month", "year"] | None = None
     night_price: float
     day_price: float
     peak_price: float

@@ -6,7 +6,7 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,9 @@ class Site:
     notes: tuple[str, ...] = ()
     tariff_file: str | None = None
     tariff_text: str | None = None  # as that file was when the site was read
+
+    # Whether the steps are a piece of a site that goes on before and after them, and so pays for whole years.
+    runs_on: ClassVar[bool] = False
 
     def __len__(self) -> int:
         return len(self.offset_s)

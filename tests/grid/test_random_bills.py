@@ -10,10 +10,11 @@ from pytest import approx
 
 from energyrl_cli.core.rollout import Replay, total_reward, trace_rows
 from energyrl_cli.experiments.problem import Problem
-from tests.grid.reference_bill import random_tariff, reference_bill
+from tests.grid.reference_bill import random_tariff, reference_bill, with_further_forms
 from tests.helpers import MONDAY_S, random_site, settings_for, train_and_score
 
 LAST_OF_JANUARY_S = MONDAY_S + 29 * 86_400  # a holiday in every random tariff
+FURTHER = 1000  # from this seed on, tariffs have the further forms
 
 
 def random_case(seed, env, agent="idle", hours=36, tiers=True):
@@ -28,6 +29,8 @@ def random_case(seed, env, agent="idle", hours=36, tiers=True):
         series["through"] = rng.uniform(-1, 0.4, len(site)).clip(0)
     site = dataclasses.replace(site, series=series, start_s=LAST_OF_JANUARY_S + (24 - hours // 2) * 3600)
     tariff = random_tariff(rng, has_series, tiers)
+    if seed >= FURTHER:
+        tariff = with_further_forms(tariff, rng, has_series, exact_in_rewards=not tiers)
     Path(f"tariff_{seed}.yaml").write_text(yaml.safe_dump(tariff))
 
     def maybe(low, high):
@@ -82,7 +85,7 @@ def random_run(chosen, site, seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("env", ["dairy", "hydrogen"])
 def test_energy_balances_within_the_limits_and_the_bill_is_the_references(env):
-    for seed in range(40):
+    for seed in [*range(30), *range(FURTHER, FURTHER + 40)]:
         chosen, site, tariff = random_case(seed, env)
         system, _, t = random_run(chosen, site, seed)
         grid, battery = chosen.env.grid, chosen.env.battery
@@ -108,7 +111,7 @@ def test_energy_balances_within_the_limits_and_the_bill_is_the_references(env):
 
 @pytest.mark.parametrize("env", ["dairy", "hydrogen"])
 def test_without_tiers_the_rewards_add_up_to_the_gain_on_the_bill(env):
-    for seed in range(40, 60):
+    for seed in [*range(40, 55), *range(FURTHER + 40, FURTHER + 50)]:
         chosen, site, _ = random_case(seed, env, tiers=False)
         system, actions, _ = random_run(chosen, site, seed)
         task = system.task(system.split.score, chosen.reward)
@@ -141,7 +144,8 @@ def improved_at_random(system, actions, sign, rng):
 @pytest.mark.parametrize("agent", ["qlearn", pytest.param("mpc", marks=pytest.mark.slow)])
 def test_nothing_beats_the_optimum(env, agent):
     sign = 1 if env == "dairy" else -1
-    for seed in range(100, 120) if agent == "qlearn" else range(120, 130):
+    seeds = range(100, 120) if agent == "qlearn" else range(120, 128)
+    for seed in [*seeds, *(FURTHER + seed for seed in seeds)]:
         chosen, site, _ = random_case(seed, env, agent, hours=12)
         scored = train_and_score(chosen, site)[1]
         system = Problem(chosen.env, chosen.data, site).system

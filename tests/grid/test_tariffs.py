@@ -234,7 +234,9 @@ def test_bills_from_nrels_system_advisor_model(real, name, has_pv, energy, deman
     site = make_site(
         table["Overall_Consumption_Calc_kW"], 15, 1_514_764_800, pv=table["Generation_kW"] * has_pv
     )
-    kpis, notes = idle_run(f"data.tariff.file={real}/tariffs/urdb_{name}.json", site=site)
+    kpis, notes = idle_run(
+        f"data.tariff.file={real}/tariffs/urdb_{name}.json", "data.tariff.netting=none", site=site
+    )
     parts = [kpis[part] for part in ("import_cost", "peak_cost", "fixed_cost", "cost")]
     assert parts == approx([energy, demand, fixed, energy + demand + fixed], abs=0.02)
     assert ("net metering" in notes) == (name != "sce_gs2_tou_b")

@@ -13,3 +13,5 @@ tariff:
   file: null
   # One flat price.
   price: null
+  # Net metering within a month or a year. auto takes it from the tariff file, and none bills each step on its own.
+  netting: auto

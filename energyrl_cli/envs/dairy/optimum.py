@@ -6,7 +6,7 @@ import numpy as np
 
 from energyrl_cli.core.rollout import trace_rows
 from energyrl_cli.core.task import Task
-from energyrl_cli.envs.dairy.program import Horizon
+from energyrl_cli.envs.dairy.program import Horizon, grid_flows_kw
 from energyrl_cli.envs.dairy.quick_plan import Outlook, peak_terms, quick_plan
 from energyrl_cli.envs.dairy.rules import resting
 from energyrl_cli.envs.dairy.step import INPUT, ROW, SOC_KWH, Dairy
@@ -20,7 +20,9 @@ IMPATIENCE = 1e-3  # the share by which a plan on a forecast lowers the prices o
 
 
 def _tied_runs(billing: Billing, months: list[PlannedMonth]) -> list[list[PlannedMonth]]:
-    """Group the months that the battery's charge runs through without a restart between them."""
+    """Group the months that the battery's charge, a yearly peak or a yearly account runs through."""
+    if billing.rates.tariff.ties_months:
+        return [months]
     runs: list[list[PlannedMonth]] = []
     for month in months:
         if billing.starts_block[month.rows.start]:
@@ -32,6 +34,7 @@ def _tied_runs(billing: Billing, months: list[PlannedMonth]) -> list[list[Planne
 def months_at_once(farm: Dairy, billing: Billing) -> int:
     """How many months one program holds, where they tie their steps."""
     needs_binaries = Horizon(farm, farm.inputs[billing.steps]).needs_binaries.any()
+    needs_binaries |= any(charge.is_stepped for charge in billing.rates.tariff.demand)
     return MONTHS_AT_ONCE_WITH_BINARIES if needs_binaries else MONTHS_AT_ONCE
 
 
@@ -43,8 +46,11 @@ def optimal_power_kw(
     Also returns how much lower the cost could still be, which is 0 unless a search hit its limit.
     """
     inputs = farm.inputs[billing.steps]
-    months, import_price = plan_months(billing, idle_import_kw, with_minimum)
-    inputs[:, INPUT.price] = import_price
+    _, idle_export_kw = grid_flows_kw(inputs, 0.0)
+    planned = plan_months(billing, idle_import_kw, idle_export_kw, with_minimum)
+    months = planned.months
+    inputs[:, INPUT.price] = planned.import_price
+    inputs[:, INPUT.export_price] = planned.export_price
     power_kw = np.zeros(len(inputs))
     gap = 0.0
     if not any(month.ties_steps for month in months):
@@ -55,13 +61,17 @@ def optimal_power_kw(
 
     restarts = billing.starts_block.copy()
     count = months_at_once(farm, billing)
+    done = 0  # how many months are planned
     for run in _tied_runs(billing, months):
         restarts[run[0].rows.start] = False
         held_kwh = 0.0
-        while run:
+        run_end = done + len(run)
+        while done < run_end:
+            import_kw, export_kw = grid_flows_kw(inputs, power_kw)
+            net_change_kw = import_kw - export_kw - (idle_import_kw - idle_export_kw)
             # Unless the run ends here, the last month is only looked at, and is planned again next time.
-            seen = run[: count + 1]
-            kept = seen if len(seen) == len(run) else seen[:-1]
+            seen = planned.after(done, import_kw, net_change_kw)[: min(count + 1, run_end - done)]
+            kept = seen if done + len(seen) == run_end else seen[:-1]
             first = seen[0].rows.start
             rows = slice(first, seen[-1].rows.stop)
             own_months = [month.counted_from(first) for month in seen]
@@ -70,7 +80,7 @@ def optimal_power_kw(
             kept_steps = kept[-1].rows.stop - first
             held_kwh = float(np.clip(plan.held_kwh[kept_steps], 0, farm.battery.usable_kwh))
             gap += plan.gap
-            run = run[len(kept) :]
+            done += len(kept)
     return power_kw, gap
 
 

@@ -47,6 +47,15 @@ class Plan(NamedTuple):
     gap: float  # how much lower the cost could still be
 
 
+def grid_flows_kw(inputs: np.ndarray, power_kw: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The import and the export at steps with these inputs, if the battery takes that power."""
+    grid_kw = inputs[:, INPUT.net_kw] + power_kw
+    through_kw = inputs[:, INPUT.through_kw]
+    return np.maximum(grid_kw, 0) + through_kw, np.clip(
+        -grid_kw, 0, inputs[:, INPUT.export_limit_kw]
+    ) + through_kw
+
+
 def battery_flows(farm: Dairy, inputs: np.ndarray) -> dict[str, Flow]:
     """The flows that are open at steps with these inputs, in the order of DISCHARGING and CHARGING."""
     battery = farm.battery
@@ -157,15 +166,22 @@ class Horizon:
 
     def _add_months(self, program: Program, power: dict[str, np.ndarray]) -> None:
         inputs = self.inputs
-        through_kw = inputs[:, INPUT.through_kw]
-        idle_kw = np.maximum(inputs[:, INPUT.net_kw], 0) + through_kw
+        battery = self.farm.battery
+        idle_kw, idle_export_kw = grid_flows_kw(inputs, 0.0)
         imports = Imports(
             terms=[(power["bought"], 1), (power["used"], -1)],
             base_kw=idle_kw,
             lowest_kw=idle_kw - self.flows["used"].limit_kw,
             highest_kw=idle_kw + self.flows["bought"].limit_kw,
+            net_changes=[
+                (power["bought"], 1),
+                (power["stored"], 1),
+                (power["used"], -1),
+                (power["sold"], -1),
+            ],
+            net_change_kw=np.zeros(len(inputs)),
+            most_change_kw=max(battery.power_kw, battery.charge_power_kw),
         )
-        idle_export_kw = np.clip(-inputs[:, INPUT.net_kw], 0, inputs[:, INPUT.export_limit_kw]) + through_kw
         idle_bill = inputs[:, INPUT.price] * idle_kw - inputs[:, INPUT.export_price] * idle_export_kw
         bill_terms = [(power[name], flow.bill) for name, flow in self.flows.items()]
         step_hours = self.farm.step_hours

@@ -194,7 +194,7 @@ class DairySystem(
         return list(dict.fromkeys(inputs + self.default_state(reward)))
 
     def default_choices(self) -> list[str]:
-        exports = self.rates.exports
+        exports = self.export_price
         choices = ["follow", "store", "charge"]
         if exports.series or exports.by_clock.max() > 0 or self.settings.battery.wear_cost_per_kwh:
             choices.append("idle")  # storing a surplus has a cost
@@ -351,7 +351,7 @@ class DairySystem(
         notes += super().notes(reward, own, baseline)
         if isinstance(reward, WeightedReward):
             notes += self.weight_notes()
-        if self.bills_whole_months and (self.tariff.demand or self.rates.tiered):
+        if self.bills_whole_months and (self.tariff.demand or self.rates.tiered or self.tariff.netting):
             part = self.split.score
             notes += optimum.notes(self.task(part).params, self.billing(part))
         return notes

@@ -43,7 +43,7 @@ class TaskBuilder:
         inputs[:, INPUT.net_kw] = net_kw
         inputs[:, INPUT.through_kw] = series.get("through", 0.0)
         inputs[:, INPUT.price] = meter.import_price.at(steps, series)
-        inputs[:, INPUT.export_price] = meter.rates.exports.at(steps, series)
+        inputs[:, INPUT.export_price] = meter.export_price.at(steps, series)
         inputs[:, INPUT.carbon_price] = meter.carbon_price(series)
         limits = connection_limits(
             self.settings,

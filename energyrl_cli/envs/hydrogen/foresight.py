@@ -28,8 +28,11 @@ def _planned_rows(
 ) -> tuple[np.ndarray, float]:
     """As `optimal_rows`. The plan minds a minimum charge only `with_minimum`."""
     inputs = task.params.inputs[billing.steps]
-    months, import_price = plan_months(billing, idle_import_kw, with_minimum)
-    inputs[:, INPUT.buy_price] = import_price
+    idle_sold_kw = np.minimum(inputs[:, INPUT.pv_kw], inputs[:, INPUT.export_limit_kw])
+    planned = plan_months(billing, idle_import_kw, idle_sold_kw.clip(0), with_minimum)
+    months = planned.months
+    inputs[:, INPUT.buy_price] = planned.import_price
+    inputs[:, INPUT.sell_price] = planned.export_price
     rows = np.zeros((len(inputs), len(ROW)))
     beyond = round(LOOK_BEYOND_HOURS / task.step_hours)
     block_edges = [*np.flatnonzero(billing.starts_block), len(inputs)]
@@ -41,14 +44,19 @@ def _planned_rows(
         gap = 0.0
         for first, end in itertools.pairwise(_pieces(block_edges[block], block_end, months, task.step_hours)):
             seen = slice(first, min(end + beyond, block_end))
-            seen_months = [part for month in months if (part := month.within(seen))]
+            done = sum(month.rows.stop <= first for month in months)
+            sold_kw = rows[:, ROW.sold_kw]
+            coming = planned.after(done, np.maximum(-sold_kw, 0), idle_sold_kw - sold_kw)
+            seen_months = [part for month in coming if (part := month.within(seen))]
             actions, piece_gap = best_actions(task.params, inputs[seen], seen_months, state, layers)
             plan.actions[billing.steps[seen]] = actions
             run_from(task, plan, state, billing.steps[first], billing.steps[end - 1] + 1, rows[first:end])
             gap += piece_gap
         return gap
 
-    gaps = in_threads(run_block, range(len(task.part.spans)))
+    blocks = range(len(task.part.spans))
+    # Where a year ties the blocks, each must know what those before it did.
+    gaps = list(map(run_block, blocks)) if billing.rates.tariff.ties_months else in_threads(run_block, blocks)
     return rows, sum(gaps)
 
 

@@ -199,10 +199,19 @@ def best_actions(
     sale = inputs[:, INPUT.sell_price] * plant.step_hours
     purchase = inputs[:, INPUT.buy_price] * plant.step_hours
     nothing = np.zeros(steps)
-    imports = Imports([(bought, 1)], base_kw=nothing, lowest_kw=nothing, highest_kw=most_bought_kw)
+    idle_sold_kw = np.minimum(inputs[:, INPUT.pv_kw], inputs[:, INPUT.export_limit_kw])
+    most_given_kw = plant.battery.power_kw + plant.fuel_cell.power_kw
+    imports = Imports(
+        terms=[(bought, 1)],
+        base_kw=nothing,
+        lowest_kw=nothing,
+        highest_kw=most_bought_kw,
+        net_changes=[(bought, 1), (sold, -1)],
+        net_change_kw=idle_sold_kw,
+        most_change_kw=step.most_taken_kw(plant) + most_given_kw + np.abs(idle_sold_kw).max(),
+    )
     bill_terms = [(sold, -sale), (bought, purchase)]
     add_monthly_charges(program, months, imports, (bill_terms, nothing), plant.step_hours)
-    idle_sold_kw = np.minimum(inputs[:, INPUT.pv_kw], inputs[:, INPUT.export_limit_kw])
     if plant.weights != step.Weights():
         _weigh(program, plant.weights, sold, bought, state[step.SOLD_KW])
     idle_swing = plant.weights.swing_per_kw * np.abs(np.diff(idle_sold_kw)).sum()

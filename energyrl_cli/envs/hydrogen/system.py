@@ -220,7 +220,7 @@ class HydrogenSystem(
             load_kw=0 * seen["pv"],  # there is no load, but it must be NaN where the PV is
             generation_kw=seen["pv"],
             price=self.import_price.at(steps, seen),
-            export_price=self.rates.exports.at(steps, seen),
+            export_price=self.export_price.at(steps, seen),
             carbon=seen.get("carbon", np.zeros(len(self.site))),
             known_from_hour=self.known_from_hour,
             power_kw=self._builder.battery.power_kw,
@@ -319,7 +319,7 @@ class HydrogenSystem(
         notes = super().notes(reward, own, baseline)
         longest_hours = np.diff(self.split.score.spans).max() * self.site.step_hours
         if longest_hours > foresight.PIECE_HOURS + foresight.LOOK_BEYOND_HOURS:
-            piece = "a month" if self.tariff.demand or self.rates.tiered else "a week"
+            piece = "a month" if self.tariff.demand or self.rates.tiered or self.tariff.netting else "a week"
             notes.append(
                 f"optimal plans {piece} at a time and sees half a week beyond, "
                 "so it stores nothing for longer."

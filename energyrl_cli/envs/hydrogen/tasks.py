@@ -37,8 +37,8 @@ class TaskBuilder:
         self.settings = settings
         self.meter = meter
         self.site = meter.site
-        self.trading_price = trading_price
-        self.sell_share = sell_share
+        self._trading_price = trading_price
+        self.sell_share = 1.0 if meter.tariff.netting else sell_share
         # Case 1 is the whole plant, and each of the others leaves one thing out.
         self.has_battery = settings.case != 4
         self.has_gas = settings.case != 3
@@ -46,6 +46,11 @@ class TaskBuilder:
         self.round_trip = settings.battery.round_trip
         absent = {} if self.has_battery else {"capacity_kwh": 0.0, "power_kw": 0.0, "charge_power_kw": 0.0}
         self.battery = settings.battery.model_copy(update=absent).at_step(self.site.step_hours)
+
+    @property
+    def trading_price(self) -> Price:
+        """Under net metering, a kWh has one price in both directions."""
+        return self.meter.export_price if self.meter.tariff.netting else self._trading_price
 
     @cached_property
     def wear(self) -> step.Wear:
@@ -106,7 +111,7 @@ class TaskBuilder:
         inputs[:, INPUT.pv_kw] = series["pv"]
         inputs[:, INPUT.price] = self.trading_price.at(steps, series)
         inputs[:, INPUT.buy_price] = self.meter.import_price.at(steps, series)
-        inputs[:, INPUT.sell_price] = self.meter.rates.exports.at(steps, series)
+        inputs[:, INPUT.sell_price] = self.meter.export_price.at(steps, series)
         inputs[:, INPUT.carbon_price] = self.meter.carbon_price(series)
         _write_limits(inputs, connection_limits(self.settings, -series["pv"], inputs[:, INPUT.sell_price]))
         return inputs

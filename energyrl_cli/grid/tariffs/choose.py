@@ -98,7 +98,41 @@ def choose_tariff(data: DataSettings, site: Site) -> Tariff:
             f"data.currency={data.currency}, but the prices in {settings.file} are in {tariff.currency}. "
             "Currencies are not converted."
         )
-    return dataclasses.replace(tariff, currency=tariff.currency or data.currency or series_currency(site))
+    currency = tariff.currency or data.currency or tariff.likely_currency or series_currency(site)
+    return _with_netting(dataclasses.replace(tariff, currency=currency), settings)
+
+
+def _with_netting(tariff: Tariff, settings: TariffSettings) -> Tariff:
+    """The tariff with the net metering that `data.tariff.netting` leaves it, and with notes on that."""
+    wanted = settings.netting
+    if wanted in ("month", "year"):
+        tariff = dataclasses.replace(tariff, netting=wanted)
+    if tariff.netting is None:
+        return tariff
+
+    def without_netting(reason: str, is_doubt: bool) -> Tariff:
+        note = f"The tariff asks for net metering, but each step is billed on its own, as {reason}."
+        left_out = (*tariff.left_out, "net metering") if is_doubt else tariff.left_out
+        return dataclasses.replace(tariff, netting=None, notes=(note, *tariff.notes), left_out=left_out)
+
+    if wanted == "none":
+        return without_netting("data.tariff.netting=none says", is_doubt=False)
+    is_guessed = tariff.is_from_database and wanted in (None, "auto")
+    if is_guessed and wanted is None:
+        return without_netting("in release 0.1. Set data.tariff.netting=auto to have it", is_doubt=True)
+    if tariff.imports.market_share or not tariff.imports.periods:
+        reason = "net metering needs periods with prices of their own, and a market has none"
+        if is_guessed:
+            return without_netting(reason, is_doubt=True)
+        raise UserError(f"The tariff cannot be netted within a {tariff.netting}: {reason}.")
+    if is_guessed:
+        note = (
+            "The record asks for net metering, and does not say how long the rollover lasts. A calendar "
+            "year is "
+            "assumed. data.tariff.netting=month or none changes that."
+        )
+        return dataclasses.replace(tariff, notes=(note, *tariff.notes))
+    return tariff
 
 
 def series_currency(site: Site) -> str | None:

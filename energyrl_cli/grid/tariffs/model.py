@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 import numpy as np
+
+STEP_TOLERANCE = 1e-4  # a battery that holds a peak at a step's limit misses it by rounding
 
 
 @dataclass(frozen=True)
@@ -23,8 +26,9 @@ class Period:
     """Some times of the week and the year, with their price per kWh."""
 
     label: str
-    when: np.ndarray  # a timetable. No two periods of one direction overlap
+    when: np.ndarray  # a timetable. Within one direction, only a dated period overlaps later ones
     tiers: Tiers
+    dates: tuple[date, ...] = ()  # if it has any, it holds only on those days
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +39,22 @@ class EnergyPrices:
     market_share: float = 0.0
     tax_share: float = 0.0
     monthly_adjustments: tuple[float, ...] = (0.0,) * 12  # added to every period's price
+    max_price: float = np.inf  # with the tax
 
 
 @dataclass(frozen=True, eq=False)
 class DemandCharge:
-    """A price per kW on each calendar month's highest mean import over a window, at some times."""
+    """A charge on the highest mean import over a window, at some times of a calendar month or year."""
 
     label: str
     when: np.ndarray  # a timetable
-    tiers: Tiers
+    tiers: Tiers  # prices per kW. With `is_stepped`, each is the whole charge for a peak in its range
     window_minutes: int | None = None  # by default the step
     name: str | None = None  # as the tariff file gives it
+    # What the prices are for. A price by the day is paid for each day of the month, on the month's peak.
+    per: Literal["day", "month", "year"] = "month"
+    highest_days: int = 1  # the peak is the mean of this many of the highest daily peaks
+    is_stepped: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +73,15 @@ class Tariff:
     holidays: str | tuple[date, ...] = ()  # a country or region, or dates. They count as Sundays
     currency: str | None = None
     notes: tuple[str, ...] = ()  # what the file asks for and the bill leaves out
+    netting: Literal["month", "year"] | None = None  # the calendar span within which exports cancel imports
+    left_out: tuple[str, ...] = ()  # of what the notes name, the rules that could reverse a verdict
+    likely_currency: str | None = None  # for a file that names only a country
+    is_from_database: bool = False
+
+    @property
+    def ties_months(self) -> bool:
+        """Whether one month's flows change what another month costs."""
+        return self.netting == "year" or any(charge.per == "year" for charge in self.demand)
 
     @property
     def demand_names(self) -> list[str]:
@@ -88,3 +106,18 @@ def tiered_cost(tiers: Tiers, amount: np.ndarray | float) -> np.ndarray:
 def marginal_price(tiers: Tiers, amount: float) -> float:
     """The price of one more unit on top of an amount."""
     return next(tier.price for tier in tiers if amount < tier.up_to)
+
+
+def stepped_cost(steps: Tiers, amount: np.ndarray | float) -> np.ndarray:
+    """The price of the step that an amount falls in. An amount at a step's limit still falls in that step."""
+    limits = [step.up_to + STEP_TOLERANCE for step in steps]
+    return np.array([step.price for step in steps])[np.searchsorted(limits, amount)]
+
+
+def stepped_slope(steps: Tiers, amount: float) -> float:
+    """A price per unit in place of steps: the rise into the amount's step, over the width before it."""
+    if len(steps) == 1:
+        return 0.0
+    place = max(int(np.searchsorted([step.up_to for step in steps], amount)), 1)
+    floor = steps[place - 2].up_to if place > 1 else 0.0
+    return (steps[place].price - steps[place - 1].price) / (steps[place - 1].up_to - floor)

@@ -3,7 +3,7 @@
 import calendar
 import re
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, timedelta
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from energyrl_cli.errors import suggest
 
 MINUTES_PER_DAY = 1440
 SHAPE = (12, 7, MINUTES_PER_DAY)
+LONGEST_RANGE_DAYS = 3653
 SATURDAY = 5
 SUNDAY = 6
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -94,6 +95,20 @@ def parse_names(given: object, names: Sequence[str]) -> np.ndarray:
     return chosen
 
 
+def parse_dates(given: object) -> tuple[date, ...]:
+    """From dates and ranges such as "2026-01-15, 2026-07-01 to 2026-07-31" to the days, in order."""
+    days: set[date] = set()
+    for item in _items(given):
+        try:
+            ends = [date.fromisoformat(end.strip()) for end in item.split(" to ", maxsplit=1)]
+        except ValueError:
+            raise ValueError(f"'{item}' is no date. Write 2026-01-15, or 2026-07-01 to 2026-07-31") from None
+        if not 0 <= (length := (ends[-1] - ends[0]).days) <= LONGEST_RANGE_DAYS:
+            raise ValueError(f"'{item}' should end after it starts, and within ten years")
+        days.update(ends[0] + timedelta(days=later) for later in range(length + 1))
+    return tuple(sorted(days))
+
+
 def clock_text(minute: int) -> str:
     """A minute of the day as a time, such as "07:30"."""
     return f"{minute // 60:02}:{minute % 60:02}"
@@ -140,6 +155,7 @@ class Calendar:
             month = days.astype("datetime64[M]").astype(int) % 12
             return month, np.where(np.isin(days, free_days), SUNDAY, weekday)
 
+        self.date = today
         self.today = month_and_day(today)
         self.tomorrow = month_and_day(today + 1)
 
@@ -153,15 +169,18 @@ class Calendar:
         """Of each step, from 0 on Monday. A holiday is a Sunday."""
         return self.today[1]
 
-    def minutes_within(self, when: np.ndarray) -> np.ndarray:
-        """How many minutes of each step a timetable of flags covers."""
+    def minutes_within(self, when: np.ndarray, dates: np.ndarray | None = None) -> np.ndarray:
+        """How many minutes of each step a timetable of flags covers. With `dates`, only those days count."""
         # The minutes covered before each minute of the day, for the months that occur.
         months = np.flatnonzero(np.bincount(np.r_[self.today[0], self.tomorrow[0]]))
         before = np.zeros((*SHAPE[:2], MINUTES_PER_DAY + 1), dtype=np.int16)
         before[months, :, 1:] = when[months].cumsum(axis=2, dtype=np.int16)
         flat = before.ravel()
         starts, ends, ends_tomorrow = self._places
-        return (flat[ends] - flat[starts] + flat[ends_tomorrow]).astype(np.int32)
+        today, tomorrow = flat[ends] - flat[starts], flat[ends_tomorrow]
+        if dates is not None:
+            today, tomorrow = today * np.isin(self.date, dates), tomorrow * np.isin(self.date + 1, dates)
+        return (today + tomorrow).astype(np.int32)
 
     @cached_property
     def _places(self) -> list[np.ndarray]:

@@ -1,6 +1,6 @@
 """Tariffs from the U.S. Utility Rate Database (URDB) of OpenEI, as its API gives them in JSON."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -22,6 +22,10 @@ NOT_MODELLED = {
     "demandattrs": "remarks on the demand charge, such as discounts",
     "fixedattrs": "remarks on the fixed charge",
 }
+# Of those, the ones that a battery can change, and so could reverse a verdict.
+DECIDING = ("demandratchetpercentage", "lookbackpercent", "coincidentratestructure")
+# The database writes every price with a dollar sign, but a record of another country is in its own money.
+CURRENCIES = {"MEX": "MXN", "CAN": "CAD", "BLZ": "BZD", "CHN": "CNY", "IND": "INR", "THA": "THB"}
 
 
 class _Tier(BaseModel):
@@ -50,6 +54,7 @@ class _Rate(BaseModel):
 
     name: str | None = None
     utility: str | None = None
+    country: str = "USA"
     energyratestructure: Structure = []
     energyweekdayschedule: Schedule | None = None
     energyweekendschedule: Schedule | None = None
@@ -190,9 +195,11 @@ class _Reader:
             else:
                 numbers = self._timetable("demand")
             unit = getattr(self.rate, unit_field)
-            if unit.lower() == "kva":
+            base_unit = unit.lower().removesuffix(" daily")
+            per: Literal["day", "month"] = "month" if base_unit == unit.lower() else "day"
+            if base_unit == "kva":
                 self.notes.append(f"{unit_field}, which is kVA (a kVA is billed as a kW)")
-            elif unit.lower() != "kw":
+            elif base_unit != "kw":
                 raise self.error(unit_field, f"it is {unit}, and only kW and kVA can be billed")
             for number, given in enumerate(getattr(self.rate, structure)):
                 tiers = self._tiers(f"{structure}[{number}]", given)
@@ -200,7 +207,7 @@ class _Reader:
                     raise self.error(f"{structure}[{number}]", "a demand charge cannot be negative")
                 if (when := numbers == number).any() and any(tier.price for tier in tiers):
                     label = f"in {'season' if structure.startswith('flat') else 'demand period'} {number}"
-                    charges.append(DemandCharge(label, when, tiers, window_minutes))
+                    charges.append(DemandCharge(label, when, tiers, window_minutes, per=per))
         return tuple(charges)
 
     def by_unit(self, field: str, unit_field: str, older: dict[str, float]) -> dict[str, float]:
@@ -215,17 +222,18 @@ class _Reader:
             charges["month"] = 0.0  # a file that has both gives one charge in two ways
         return charges | {length: amount}
 
-    def left_out(self) -> list[str]:
-        """The fields that would change the bill and that it leaves out."""
-        fields = [
-            f"{name} ({meaning})" for name, meaning in NOT_MODELLED.items() if _is_set(self.fields.get(name))
-        ]
-        if self.rate.usenetmetering or "net metering" in self.rate.dgrules.lower():
-            field = "dgrules" if self.rate.dgrules else "usenetmetering"
-            fields.insert(0, f"{field} (net metering and its rollover: each step is billed on its own)")
-        elif self.rate.dgrules and "instantaneous" not in self.rate.dgrules.lower():
-            fields.insert(0, f"dgrules ({self.rate.dgrules}: each step is billed on its own)")
-        return list(dict.fromkeys(fields + self.notes))
+    @property
+    def asks_for_netting(self) -> bool:
+        rules = self.rate.dgrules.lower()
+        return "net metering" in rules or (self.rate.usenetmetering and not rules)
+
+    def left_out(self) -> dict[str, str]:
+        """The fields that would change the bill and that it leaves out, with what each stands for."""
+        fields = {name: meaning for name, meaning in NOT_MODELLED.items() if _is_set(self.fields.get(name))}
+        rules = self.rate.dgrules
+        if rules and not self.asks_for_netting and "instantaneous" not in rules.lower():
+            return {"dgrules": f"the rule '{rules}' for exports"} | fields
+        return fields
 
 
 def read_urdb_tariff(file: str, document: Any, has_price_series: bool, has_export_series: bool) -> Tariff:
@@ -238,8 +246,14 @@ def read_urdb_tariff(file: str, document: Any, has_price_series: bool, has_expor
     older_minimums = {"month": rate.minmonthlycharge, "year": rate.annualmincharge}
     minimum = reader.by_unit("mincharge", "minchargeunits", older_minimums)
     notes = []
-    if left_out := reader.left_out():
-        notes.append(f"The bill leaves out these fields of the tariff: {'; '.join(left_out)}.")
+    left_out = reader.left_out()
+    if listed := [
+        *(f"{name} ({meaning})" for name, meaning in left_out.items()),
+        *dict.fromkeys(reader.notes),
+    ]:
+        notes.append(f"The bill leaves out these fields of the tariff: {'; '.join(listed)}.")
+    deciding = [meaning for name, meaning in left_out.items() if name in ("dgrules", *DECIDING)]
+    country = rate.country.upper()
     title = " of ".join(filter(None, [rate.name, rate.utility]))
     return Tariff(
         name=f"{title}, from {file}" if title else file,
@@ -253,6 +267,11 @@ def read_urdb_tariff(file: str, document: Any, has_price_series: bool, has_expor
         minimum_per_month=minimum["month"],
         minimum_per_day=minimum["day"],
         minimum_per_year=minimum["year"],
-        currency="USD",
+        currency="USD" if country in ("USA", "US") else None,
+        likely_currency=CURRENCIES.get(country),
+        # A record does not say for how long credit rolls over. Most utilities settle once a year.
+        netting="year" if reader.asks_for_netting else None,
+        left_out=tuple(dict.fromkeys(deciding)),
+        is_from_database=True,
         notes=tuple(notes),
     )

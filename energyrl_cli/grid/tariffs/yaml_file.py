@@ -1,7 +1,7 @@
 """Tariff files in our own YAML format, which docs/tariffs.md describes."""
 
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 import yaml
@@ -14,6 +14,8 @@ from energyrl_cli.schema import NonNegative, Positive
 
 MAX_VALUES = 20_000  # YAML's aliases could otherwise make a small file endless
 MAX_DEPTH = 10
+MOST_LISTED_DATES = 3
+SPANS: tuple[Literal["month", "day", "year"], ...] = ("month", "day", "year")
 Place = tuple[str | int, ...]  # the keys and list positions that lead to a value
 
 
@@ -67,6 +69,20 @@ class _EnergyTier(_Part):
 class _Period(_Timed):
     price: float | None = None
     tiers: Annotated[list[_EnergyTier], Field(min_length=1)] | None = None
+    dates: Any = ()
+
+    @field_validator("dates")
+    @classmethod
+    def _days(cls, given: Any) -> tuple[date, ...]:
+        return timetable.parse_dates(given)
+
+    def label(self) -> str:
+        days = (
+            ", ".join(map(str, self.dates))
+            if len(self.dates) <= MOST_LISTED_DATES
+            else f"{len(self.dates)} dates"
+        )
+        return f"{super().label()} on {days}".strip() if self.dates else super().label()
 
     @model_validator(mode="after")
     def _priced(self) -> Self:
@@ -84,31 +100,75 @@ class _Direction(_Part):
     market_share: float | None = None
     tax_share: Annotated[float, Field(gt=-1, le=1)] = 0.0
     periods: list[_Period] = []
+    max_price: Positive | None = None
 
 
-class _DemandTier(_Part):
-    price_per_kw_month: NonNegative
+class _PerKw(_Part):
+    price_per_kw_month: NonNegative | None = None
+    price_per_kw_day: NonNegative | None = None
+    price_per_kw_year: NonNegative | None = None
+
+    def given_prices(self) -> dict[Literal["month", "day", "year"], float]:
+        """The prices that are given, by what they are for."""
+        return {span: price for span in SPANS if (price := getattr(self, f"price_per_kw_{span}")) is not None}
+
+
+class _DemandTier(_PerKw):
     up_to_kw: Positive | None = None
 
 
-class _Demand(_Timed):
+class _DemandStep(_Part):
+    price_per_month: NonNegative
+    up_to_kw: Positive | None = None
+
+
+class _Demand(_Timed, _PerKw):
     name: Annotated[str, Field(min_length=1, max_length=60)] | None = None
-    price_per_kw_month: NonNegative | None = None
     tiers: Annotated[list[_DemandTier], Field(min_length=1)] | None = None
+    steps: Annotated[list[_DemandStep], Field(min_length=1)] | None = None
     window_minutes: Annotated[int, Field(ge=1)] | None = None
+    highest_days: Annotated[int, Field(ge=1, le=31)] = 1
 
     @model_validator(mode="after")
     def _priced(self) -> Self:
-        if (self.price_per_kw_month is None) == (self.tiers is None):
-            raise ValueError("give either price_per_kw_month or tiers")
+        if len(self.given_prices()) + (self.tiers is not None) + (self.steps is not None) != 1:
+            raise ValueError(
+                "give either price_per_kw_month, price_per_kw_day, price_per_kw_year, tiers or steps"
+            )
         if timetable.MINUTES_PER_DAY % (self.window_minutes or 1):
             raise ValueError("window_minutes must divide a day, as 15, 30 and 60 do")
-        self.prices()
+        if self.prices()[1] == "year" and self.highest_days > 1:
+            raise ValueError("highest_days is for a month's peak, and does not go with price_per_kw_year")
         return self
 
-    def prices(self) -> Tiers:
-        tiers = self.tiers or [_DemandTier(price_per_kw_month=self.price_per_kw_month or 0.0)]
-        return _tiers([tier.up_to_kw for tier in tiers], [tier.price_per_kw_month for tier in tiers])
+    def prices(self) -> tuple[Tiers, Literal["month", "day", "year"]]:
+        """The tiers or the steps, and what their prices are for."""
+        if self.steps:
+            prices = [step.price_per_month for step in self.steps]
+            if prices != sorted(prices):
+                raise ValueError("the prices of the steps must rise")
+            return _tiers([step.up_to_kw for step in self.steps], prices), "month"
+        given = [tier.given_prices() for tier in self.tiers] if self.tiers else [self.given_prices()]
+        if any(len(one) != 1 or one.keys() != given[0].keys() for one in given):
+            raise ValueError(
+                "every tier needs one price, and all under the same key, such as price_per_kw_month"
+            )
+        [span] = given[0]
+        limits: list[float | None] = [tier.up_to_kw for tier in self.tiers] if self.tiers else [None]
+        return _tiers(limits, [one[span] for one in given]), span
+
+    def charge(self) -> DemandCharge:
+        tiers, per = self.prices()
+        return DemandCharge(
+            self.label(),
+            self.when(),
+            tiers,
+            self.window_minutes,
+            self.name,
+            per,
+            self.highest_days,
+            bool(self.steps),
+        )
 
 
 class _File(_Part):
@@ -117,6 +177,7 @@ class _File(_Part):
     imports: _Direction = Field(_Direction(), alias="import")
     exports: _Direction | None = Field(None, alias="export")
     demand: list[_Demand] = []
+    netting: Literal["month", "year", "none"] | None = None
     fixed_per_month: float = 0.0
     fixed_per_day: float = 0.0
     minimum_per_month: NonNegative = 0.0
@@ -136,7 +197,7 @@ class _File(_Part):
 
 KNOWN_KEYS = {
     field.alias or name
-    for part in (_File, _Direction, _Period, _EnergyTier, _Demand, _DemandTier)
+    for part in (_File, _Direction, _Period, _EnergyTier, _Demand, _DemandTier, _DemandStep)
     for name, field in part.model_fields.items()
 }
 
@@ -193,7 +254,7 @@ class _Document:
         if first["type"] == "extra_forbidden":
             hint = suggest(str(place[-1]), sorted(KNOWN_KEYS - {place[-1]}))
             raise self.error(
-                place, f"there is no such key here. {hint if hint.startswith('Did') else ''}".strip()
+                place, f"there is no such key here. {'' if hint.startswith('Choose') else hint}".strip()
             )
         if first["type"] == "model_type":
             raise self.error(place, "it should hold keys with their values")
@@ -220,8 +281,11 @@ def _energy_prices(
             raise document.error((key, "periods", position), problem)
         if key == "export" and period.tiers:
             raise document.error((key, "periods", position, "tiers"), "only imports can have tiers")
-        periods.append(Period(period.label(), when, period.prices()))
-        open_times &= ~when
+        if given.max_price and period.tiers:
+            raise document.error((key, "max_price"), "it does not go with tiers. Cap the tiers' own prices")
+        periods.append(Period(period.label(), when, period.prices(), period.dates))
+        if not period.dates:
+            open_times &= ~when
     market_share = default_share if given.market_share is None else given.market_share
     if key == "import" and not market_share and open_times.any():
         moment = timetable.describe_moment(*np.argwhere(open_times)[0])
@@ -229,7 +293,7 @@ def _energy_prices(
             f"no period has a price for {moment}. End with one for all other times, such as {{price: 0.2}}"
         )
         raise document.error((key, "periods"), problem)
-    return EnergyPrices(tuple(periods), market_share, given.tax_share)
+    return EnergyPrices(tuple(periods), market_share, given.tax_share, max_price=given.max_price or np.inf)
 
 
 def read_yaml_tariff(file: str, text: str, has_price_series: bool, has_export_series: bool) -> Tariff:
@@ -245,10 +309,8 @@ def read_yaml_tariff(file: str, text: str, has_price_series: bool, has_export_se
         name=f"{given.name}, from {file}" if given.name else file,
         imports=imports,
         exports=exports,
-        demand=tuple(
-            DemandCharge(charge.label(), charge.when(), charge.prices(), charge.window_minutes, charge.name)
-            for charge in given.demand
-        ),
+        demand=tuple(charge.charge() for charge in given.demand),
+        netting=None if given.netting == "none" else given.netting,
         fixed_per_month=given.fixed_per_month,
         fixed_per_day=given.fixed_per_day,
         minimum_per_month=given.minimum_per_month,
