@@ -8,6 +8,7 @@ for name in sys.argv[1:] or [
     "reading",
     "bill",
     "value",
+    "size",
     "controller",
     "sweep",
     "solar",

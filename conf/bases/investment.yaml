@@ -2,12 +2,18 @@
 years: 15
 # Each year, for the net present value.
 discount_rate: 0.05
-# Each year, as a share of the investment.
+# Each year, as a share of the price before any rebate.
 upkeep_share: 0.01
 # How fast energy prices, and so the savings, rise each year.
 price_rise: 0.02
 # What a replacement costs, as a share of the first purchase.
 replacement_share: 0.7
+# The share of the first purchase's unused life that is credited at the end, at what was paid for it.
+unused_life_share: 1.0
+# The share of every purchase's cost that comes back at the start, as a grant or a tax credit.
+rebate_share: 0.0
+# The heading of the page.
+title: null
 # Each system's file in size/ fills in the rest, by the name of the equipment.
 # The amounts to try. With auto they are chosen to suit the site, and with null none is tried.
 size: {}
@@ -17,6 +23,12 @@ rating: {}
 price: {}
 # Paid once for any amount above 0.
 fixed_price: {}
+# What comes back at the start for each unit. All rebates together are at most the equipment's cost.
+rebate: {}
+# What comes back once for any amount above 0.
+fixed_rebate: {}
+# What the site has already. Sizes, costs and savings are on top of it. With null, a battery has the usual power.
+owned: {}
 # The share of its saving that the equipment loses each year.
 ageing: {}
 # After these it is replaced.

@@ -4,6 +4,7 @@ size:
   battery_kw: null
   pv_kw: null
   wind_kw: null
+owned: {battery_kwh: 0, battery_kw: null}
 rating: {pv_kw: null, wind_kw: null}
 # A kWh's price covers the usual power. That of a kW counts for any power above or below it.
 price: {battery_kwh: 500, battery_kw: 150, pv_kw: 1100, wind_kw: 4000}

@@ -1,5 +1,6 @@
 size:
   battery_kwh: [0, 500, 1000, 2000, 4000]
+owned: {battery_kwh: 0}
 price: {battery_kwh: 400}
 worth: {diesel_kwh: -0.35}
 sets:

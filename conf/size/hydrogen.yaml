@@ -1,10 +1,11 @@
 size:
   battery_kwh: [0, 5, 10, 20]
   vessel_kwh: [0, 30, 100]
+owned: {battery_kwh: 0}
 price: {battery_kwh: 250, vessel_kwh: 20}
 # With any vessel come the two stacks.
 fixed_price: {battery_kwh: 0, vessel_kwh: 6000}
-overrides: [agent=rule, env.control=band, env.electrolyser.capital_per_kw=0, env.fuel_cell.capital_per_kw=0]
+overrides: [agent=rule, data.split=folds, env.control=band, env.electrolyser.capital_per_kw=0, env.fuel_cell.capital_per_kw=0]
 # The battery's wear is left out, since it is bought here.
 worth: {income: 1, hydrogen_cost: -1}
 sets:

@@ -1,6 +1,7 @@
 size:
   battery_kwh: [0, 50, 100, 200]
   pv_kw: [0, 50, 100]
+owned: {battery_kwh: 0}
 price: {battery_kwh: 500, pv_kw: 1100}
 worth: {generator_kwh: -0.35, unserved_kwh: -3.5}
 sets:

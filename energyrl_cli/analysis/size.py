@@ -1,7 +1,7 @@
 """Planning a study of equipment sizes: a job for each point of a grid."""
 
 from energyrl_cli.analysis.size_plant import Plant
-from energyrl_cli.analysis.size_terms import MONEY_KEYS, Terms, is_term, read_terms
+from energyrl_cli.analysis.size_terms import KEPT_KEYS, Terms, is_term, read_terms
 from energyrl_cli.config.arguments import Arguments, is_for_hydra, key_of
 from energyrl_cli.config.composer import Composer, plain
 from energyrl_cli.config.settings import RunSettings
@@ -64,7 +64,7 @@ def new_size_study(arguments: Arguments) -> Study:
     master = composer.compose([*points[0], *filter(is_for_hydra, overrides)], multirun=True)
     plan = make_plan(composer, master, swept_keys, points)
     study = new_study("size", composer, master, arguments.overrides, plan)
-    study.plan["size"] = terms.model_dump(include=set(MONEY_KEYS)) | {
+    study.plan["size"] = terms.model_dump(include=set(KEPT_KEYS)) | {
         "amounts": purchases,
         "notes": notes,
         "usual_kw_per_kwh": plant.usual_kw_per_kwh,

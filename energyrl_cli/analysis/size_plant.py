@@ -106,6 +106,8 @@ class Plant:
 
     def purchases(self) -> tuple[list[Purchase], list[str]]:
         """Every combination of amounts to buy, starting with nothing, and notes for the reader."""
+        if self.terms.owned.get(POWER) is not None and not self._owned(CAPACITY):
+            raise UserError(f"owned.{POWER} would be ignored without the battery's owned.{CAPACITY}.")
         notes: list[str] = []
         grid = {name: amounts for name in self.terms.size if (amounts := self._amounts(name, notes))}
         purchases: list[Purchase] = []
@@ -118,8 +120,16 @@ class Plant:
         if len(purchases) == 1:
             raise UserError(" ".join(["There is no size to try.", *notes]))
         if any(max(grid[name]) for name in (*self.terms.adds, *self.terms.scales)):
-            notes.append("Whatever is bought, other than a battery, comes on top of what the site has.")
+            but = "" if self._owned(CAPACITY) or CAPACITY not in grid else ", other than a battery,"
+            notes.append(f"Whatever is bought{but} comes on top of what the site has.")
         return purchases, notes
+
+    def _owned(self, name: str) -> float:
+        """How much of a store the site has already. A battery has the usual power, unless that is given."""
+        owned = self.terms.owned
+        if name == POWER and owned.get(POWER) is None:
+            return self.usual_kw_per_kwh * self._owned(CAPACITY)
+        return owned.get(name) or 0.0
 
     def _changes(self, name: str, amount: float) -> dict[str, float]:
         """The keys of the config that buying this amount changes, with their new values."""
@@ -135,6 +145,7 @@ class Plant:
         if name in self.terms.adds:
             key = self.terms.adds[name]
             return {key: config[key] + amount}
+        amount += self._owned(name)
         keys = [key for key in self.terms.sets[name] if config[key] is not None]
         main_key, *proportional_keys = keys
         if proportional_keys and not all(config[key] for key in keys):
@@ -147,6 +158,8 @@ class Plant:
     def overrides(self, purchase: Purchase) -> list[str]:
         """The overrides that give the plant all the equipment of one purchase."""
         changes = {}
+        if self.terms.owned.get(POWER) is not None and POWER not in purchase:
+            purchase = purchase | {POWER: self.usual_kw_per_kwh * purchase[CAPACITY]}
         for name, amount in purchase.items():
             changes.update(self._changes(name, amount))
         return [f"{key}={value:.10g}" for key, value in changes.items()]

@@ -7,18 +7,19 @@ from typing import Annotated, Any, Literal
 import yaml
 from pydantic import Field
 
-from energyrl_cli.config.arguments import key_of
+from energyrl_cli.config.arguments import key_of, unquoted
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
 from energyrl_cli.schema import NonNegative, Positive, Section, Share
 
 # The terms that the appraisal needs. A study's plan keeps them.
-MONEY_KEYS = (
+KEPT_KEYS = (
     *("price", "fixed_price", "worth", "years", "discount_rate", "upkeep_share"),
-    *("price_rise", "ageing", "life_years", "replacement_share"),
+    *("price_rise", "ageing", "life_years", "replacement_share", "unused_life_share"),
+    *("owned", "rebate", "fixed_rebate", "rebate_share", "title"),
 )
 # The terms that a user may set. All other keys go to the runs.
-TERM_KEYS = ("size", "rating", *MONEY_KEYS)
+TERM_KEYS = ("size", "rating", *KEPT_KEYS)
 AUTO = "auto"
 
 Amounts = Annotated[list[NonNegative], Field(min_length=1)]
@@ -35,10 +36,16 @@ class Terms(Section):
     upkeep_share: Share
     price_rise: Annotated[float, Field(gt=-1, le=1)]
     replacement_share: NonNegative
+    unused_life_share: Share
+    rebate_share: Share
+    title: str | None
     size: dict[str, Amounts | Literal["auto"] | None]
     rating: dict[str, Positive | None]
     price: dict[str, NonNegative]
     fixed_price: dict[str, NonNegative]
+    rebate: dict[str, NonNegative]
+    fixed_rebate: dict[str, NonNegative]
+    owned: dict[str, NonNegative | None]
     ageing: dict[str, Share]
     life_years: dict[str, Annotated[int, Field(ge=1)]]
     worth: dict[str, float]
@@ -60,6 +67,9 @@ def _override_term(values: dict[str, Any], word: str) -> None:
         raise UserError(f"Unknown key {key}. {suggest(key, filter(is_term, known_keys))}")
     section, _, name = key.rpartition(".")
     text = word.partition("=")[2]
+    if key == "title":  # free text, in which YAML would find numbers and mappings
+        values[key] = None if text == "null" else unquoted(text)
+        return
     if section == "size" and text != AUTO:  # the brackets around the list are optional
         text = f"[{text.strip('[]')}]"
     try:
@@ -80,6 +90,8 @@ def read_terms(env: str, words: Sequence[str]) -> Terms:
         raise UserError(f"env={env} has no equipment to size.")
     values = yaml.safe_load((configs / "bases/investment.yaml").read_bytes())
     values.update(yaml.safe_load(system_file.read_bytes()))
+    for term in ("rebate", "fixed_rebate"):
+        values[term] = dict.fromkeys(values["fixed_price"], 0)
     for word in words:
         _override_term(values, word)
     return Terms.parse("", values)

@@ -11,9 +11,13 @@ Tries sizes of equipment on a site, and says what to buy, if anything. It writes
   env=hydrogen   battery_kwh, vessel_kwh
   env=solar      added collectors and tank_m3
 
+  title=TEXT                            the heading of the page
+  owned.battery_kwh, owned.battery_kw   a battery that the site has. Sizes are then on top of it
   rating.pv_kw=x                        the rating of the site's own PV, which is otherwise estimated
   data.weather.file=FILE                new PV for a site that has none, or knows only its meter
   years, discount_rate, upkeep_share, price_rise, replacement_share    the terms of the investment
+  unused_life_share                                                    of the credit for life left at the end
+  rebate_share, rebate.NAME, fixed_rebate.NAME                         of the cost, for each unit, and once
   fixed_price.NAME, ageing.NAME, life_years.NAME                       those of each kind of equipment
   worth.KPI=x                           the money that a unit of that KPI brings, as in worth.diesel_kwh=-0.4
   resume=DIR, hydra.sweep.dir=DIR       as for a sweep

@@ -33,6 +33,7 @@ def planned(*words):
 @pytest.mark.slow
 def test_size_by_hand(energyrl):
     words = (write_farm(), "agent=msc", "size.battery_kwh=10", "years=2", "discount_rate=0.1", *PLAIN_TERMS)
+    words += ("unused_life_share=0",)
     shown, table = sized(energyrl, *words, "price.battery_kwh=50", "env.battery.wear_cost_per_kwh=0.05")
     none, row = table.iloc[0], table.iloc[1]
     # Wear is not charged on top of the purchase.
@@ -41,7 +42,7 @@ def test_size_by_hand(energyrl):
     assert (row.yearly_saving, row.payback_years) == approx((saving, 500 / (saving - 5)))
     assert row.npv == approx((saving - 5) * (1 / 1.1 + 1 / 1.21) - 500)
     assert row["env.battery.power_kw"] == approx(10 * 5 / 13.5)
-    assert re.search(r"The data lacks January, February, April, .* December, .* buy a 10 kWh, 3.7 kW", shown)
+    assert re.search(r"The data lacks January, February, May, .* of April, .* buy a 10 kWh, 3.7 kW", shown)
     assert "buy nothing" in sized(energyrl, *words, folder="dear")[0]
     assert "size.battery_kwh" in energyrl("size", "size.batery_kwh=1", code=2).err
     assert "worth" in energyrl("size", "worth.cost=much", code=2).err
@@ -76,11 +77,11 @@ def test_a_years_saving_is_the_difference_of_two_bills_and_the_page_says_it(ener
     assert table[["battery_kwh", "env.battery.power_kw"]].to_numpy().tolist() == [[0, 0], [20, 4], [20, 10]]
     assert table.yearly_saving.to_numpy() == approx(table["cost"][0] - table["cost"])
     assert "The data lacks" not in shown and read_json("s/1/run.json")["status"] == "finished"
-    page = Path("s/report.html").read_text().split("<h2>Notes")[0]
+    page, for_engineer = Path("s/report.html").read_text().split("<h2>For the engineer")
     for text in ("Buy a 20 kWh,", "Energy bought", "Dec 2024", "summer week", "winter week", "Price per kWh"):
         assert text in page
-    assert str(Path("s", str(table.npv.idxmax())).absolute()) in page
-    assert "<b>" not in page and "<i>" not in page
+    assert str(Path("s", str(table.npv.idxmax())).absolute()) in for_engineer
+    assert "<b>" not in page + for_engineer and "<i>" not in page + for_engineer
     assert not re.search(r"<t[hd]>[^<]*_", page)
 
 
