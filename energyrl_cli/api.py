@@ -2,8 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ import pandas as pd
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
+from energyrl_cli.adapters.gym_agent import GymAgent, GymSettings, Outside
 from energyrl_cli.adapters.gymnasium_env import Env, Envs
 from energyrl_cli.adapters.pettingzoo_env import Parallel
-from energyrl_cli.adapters.setup import EnvSetup, check_render_mode
+from energyrl_cli.adapters.setup import FOLDS_REFUSAL, EnvSetup, check_render_mode
 from energyrl_cli.agents.base import Agent, AgentSettings, Fit, Training
 from energyrl_cli.config.arguments import Arguments, key_of
 from energyrl_cli.config.composer import plain
@@ -30,6 +31,7 @@ from energyrl_cli.experiments.hydra_job import HydraJob
 from energyrl_cli.experiments.pipeline import Run, Watcher, refuse_unused_keys, run_folder
 from energyrl_cli.experiments.problem import load_problem
 from energyrl_cli.experiments.saved import composer_for, prepare_evaluation
+from energyrl_cli.grid.control import control_of
 from energyrl_cli.jit import supplies
 from energyrl_cli.runs.folder import RunFolder
 
@@ -41,6 +43,8 @@ __all__ = [
     "EnvSettings",
     "Feature",
     "Fit",
+    "GymAgent",
+    "GymSettings",
     "Result",
     "RewardSettings",
     "System",
@@ -49,6 +53,7 @@ __all__ = [
     "UserError",
     "evaluate",
     "parallel_env",
+    "score",
     "slots",
     "supplies",
     "train",
@@ -101,9 +106,59 @@ def train(*overrides: str) -> Result:
 
 def evaluate(run: Result | str | os.PathLike[str], *overrides: str) -> Result:
     """Score the policy of a result or a run folder as `energyrl evaluate` does, and return the new run."""
+    if not isinstance(run, Result | str | os.PathLike):
+        raise UserError(
+            "api.evaluate takes a run or its folder. To score a model, use api.score(model.predict)."
+        )
     folder = RunFolder.open(run.path if isinstance(run, Result) else Path(run))
     evaluation, config = prepare_evaluation(folder, Arguments.parse(overrides))
     return _execute_quietly(evaluation, config)
+
+
+@dataclass(frozen=True)
+class _SettingsWithPolicy(RunSettings):
+    """Settings whose agent is a policy that exists only in this process."""
+
+    policy: Any = None
+
+    def make_agent(self) -> Agent:
+        agent = Outside(self.agent)
+        agent.given = self.policy
+        return agent
+
+    def as_config(self) -> dict[str, Any]:
+        return {key: section for key, section in super().as_config().items() if key != "policy"}
+
+
+def _with_released_defaults(words: Sequence[str]) -> list[str]:
+    """Outside policies rely on what the microgrid's discrete actions mean, and are not trained in folds."""
+    kept = {"env=microgrid": "env.battery_target=steps", "env=hydrogen": "data.split=weeks"}
+    return [*(kept[word] for word in words if word in kept), *words]
+
+
+def score(
+    policy: Callable[[Any], Any] | Mapping[str, Callable[[Any], Any]], *overrides: str, **options: Any
+) -> Result:
+    """Score `policy(observation) -> action` beside the rules and the optimum, as a run like any other.
+
+    The overrides and the options are those with which its env was made. For a system with several agents,
+    the policy takes and gives a dict by agent, or is a dict of policies.
+    """
+    if not (callable(policy) or isinstance(policy, Mapping)):
+        raise UserError("api.score takes a function from an observation to an action, such as model.predict.")
+    if options.pop("part", "score") != "score":
+        raise UserError("api.score always runs the scored part, so leave out part.")
+    arguments = Arguments.parse([*options.pop("overrides", ()), *overrides])
+    if any(key_of(word).split(".")[0] == "agent" for word in arguments.overrides):
+        raise UserError("The policy is the agent here, so agent keys would be ignored.")
+    config = _single_run_config(replace(arguments, overrides=_with_released_defaults(arguments.overrides)))
+    if options.get("features") is not None:
+        options["features"] = list(options["features"])
+    settings = RunSettings.parse(plain(config) | {"agent": {"name": "outside", **options}})
+    run = Run.prepare(_SettingsWithPolicy(**vars(settings), policy=policy), arguments.overrides)
+    if run.scored_on.scorer.in_folds:
+        raise UserError(FOLDS_REFUSAL)
+    return _execute_quietly(run, config)
 
 
 def _setup(
@@ -111,21 +166,27 @@ def _setup(
 ) -> EnvSetup:
     """Load the system that `words` select, with the caller's `overrides` on top, for an adapter."""
     check_render_mode(render_mode)
-    config = _single_run_config(Arguments.parse([*words, *overrides]))
+    config = _single_run_config(Arguments.parse(_with_released_defaults([*words, *overrides])))
     settings = RunSettings.parse(plain(config))
     system = load_problem(settings.env, settings.data).system
     refuse_unused_keys(system, overrides)
-    return EnvSetup(system, settings.reward, **options)
+    if options.get("part") != "score":
+        return EnvSetup(system, settings.reward, **options)
+    if (control := control_of(system)) != "mean":
+        raise UserError(f"env.control={control} would be ignored by an env. Give it to api.score instead.")
+    if settings.eval_data is None:
+        return EnvSetup(system, settings.reward, **options)
+    # Another site is scored, but is seen as the training site's env showed its own.
+    layout = EnvSetup(system, settings.reward, **options | {"part": "train"}).layout
+    return EnvSetup(
+        load_problem(settings.env, settings.eval_data).system, settings.reward, **options, layout=layout
+    )
 
 
 def parallel_env(overrides: Sequence[str] = (), **options: Any) -> Parallel:
     """Make a PettingZoo parallel env, by default the microgrid. The options are the Gymnasium envs'."""
     names_a_system = any(key_of(word) in ("env", "experiment") for word in overrides)
-    words = [] if names_a_system else ["env=microgrid"]
-    if "env=microgrid" in (*words, *overrides):
-        # Its actions are discrete by default, and policies from outside rely on what these targets mean.
-        words.append("env.battery_target=steps")
-    return Parallel(_setup(words, overrides, **options))
+    return Parallel(_setup([] if names_a_system else ["env=microgrid"], overrides, **options))
 
 
 def _env(words: Sequence[str], **options: Any) -> Env:

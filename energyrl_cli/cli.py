@@ -18,6 +18,7 @@ COMMANDS = {
     "train": "train and evaluate one agent, or with -m a sweep, and log it",
     "evaluate": "run a saved policy again, on the same data or on other data",
     "compare": "run every agent that fits over several seeds, side by side",
+    "benchmark": "run agents on a fixed set of tasks with measured data",
     "report": "write the page for a run or a sweep",
     "explain": "say why a saved policy acts as it does",
     "size": "say which size of equipment to buy, what it saves and when it pays back",
@@ -29,7 +30,13 @@ COMMANDS = {
     "list": "show the systems, agents, rewards, sites and recipes",
     "ui": "open the MLflow UI on this store",
 }
-CONFIGURED_COMMANDS = ("train", "evaluate", "compare", "size")  # they compose a config, and log runs
+CONFIGURED_COMMANDS = (
+    "train",
+    "evaluate",
+    "compare",
+    "size",
+    "benchmark",
+)  # they compose a config, and log runs
 COMPLETION_FLAGS = ("-sc", "--shell-completion")
 USAGE = """\
 energyrl: reinforcement-learning experiments on energy systems

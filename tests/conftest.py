@@ -44,6 +44,7 @@ def empty_store(tmp_path_factory):
 def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    monkeypatch.setenv("ENERGYRL_DATA_DIR", str(tmp_path))  # so that no test downloads by mistake
 
 
 @pytest.fixture
@@ -94,3 +95,9 @@ def ushant(real):
         *("data.pv.column=Ppv1k", "data.pv.unit=W", "data.pv.timezone=UTC"),
         *("data.wind.timezone=UTC", "data.wind.rated_kw=2000"),
     ]
+
+
+@pytest.fixture
+def published(real, monkeypatch):
+    """The measured sites' files are at hand."""
+    monkeypatch.setenv("ENERGYRL_DATA_DIR", str(real / "published"))

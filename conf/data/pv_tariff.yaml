@@ -6,6 +6,7 @@ defaults:
 
 sample: pv_tariff
 sample_series: [pv, price]
+split: auto
 # Used with your own PV and no prices: the paper's summer weekday.
 tariff:
   night_price: 0.0764

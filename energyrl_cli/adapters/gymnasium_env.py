@@ -7,7 +7,8 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from energyrl_cli.adapters.setup import EnvSetup, Episodes, HasSetup
+from energyrl_cli.adapters.episodes import Episodes
+from energyrl_cli.adapters.setup import EnvSetup, HasSetup
 from energyrl_cli.errors import UserError
 
 
@@ -34,12 +35,13 @@ class Env(HasSetup, gymnasium.Env):
         return copies.inputs[0, 0].copy(), {}
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        copies = self._episodes.play(action).copies
+        batch, info = self._episodes.play_one(action)
+        copies = batch.copies
         observation = copies.inputs[0, 0].copy()
         reward = float(copies.rewards[0, 0])
         terminated = bool(copies.ended[0])
         truncated = bool(copies.is_over[0]) and not terminated
-        return observation, reward, terminated, truncated, {}
+        return observation, reward, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """Return True for each discrete action that is allowed now."""

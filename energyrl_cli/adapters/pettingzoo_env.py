@@ -7,7 +7,8 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
-from energyrl_cli.adapters.setup import EnvSetup, Episodes, HasSetup
+from energyrl_cli.adapters.episodes import Episodes
+from energyrl_cli.adapters.setup import EnvSetup, HasSetup
 from energyrl_cli.core.encoding import INPUT_LIMIT
 
 
@@ -50,7 +51,8 @@ class Parallel(HasSetup, ParallelEnv):
         return self._by_agent(inputs), self._by_agent({} for _ in inputs)
 
     def step(self, actions: dict[str, Any]) -> tuple[Any, Any, Any, Any, Any]:
-        copies = self._episodes.play([actions[name] for name in self.possible_agents]).copies
+        batch, info = self._episodes.play_one([actions[name] for name in self.possible_agents])
+        copies = batch.copies
         names = self.agents
         terminated = bool(copies.ended[0])
         is_over = bool(copies.is_over[0])
@@ -62,5 +64,5 @@ class Parallel(HasSetup, ParallelEnv):
             self._by_agent(copies.rewards[0].tolist()),
             dict.fromkeys(names, terminated),
             dict.fromkeys(names, truncated),
-            {name: {} for name in names},
+            {name: dict(info) for name in names},
         )

@@ -3,16 +3,37 @@
 from collections.abc import Sequence
 from typing import Any
 
-import gymnasium
 import numpy as np
 from gymnasium import spaces
 
 from energyrl_cli.core.batch import Batch, with_normaliser
 from energyrl_cli.core.encoding import INPUT_LIMIT, unnormalised_layout
+from energyrl_cli.core.python_policy import fill_chosen
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
+from energyrl_cli.core.task import Arrays
 from energyrl_cli.errors import UserError, check_names
-from energyrl_cli.series.split import split_site
+from energyrl_cli.series.split import split_for
+
+FOLDS_REFUSAL = (
+    "data.split=folds needs a policy for each fold, and one from outside would be scored on the steps that "
+    "it "
+    "trained on. Use the default split or data.score_from, or write an api.GymAgent."
+)
+
+
+def _layout_for(
+    system: System,
+    reward: RewardSettings,
+    features: Sequence[str] | None,
+    continuous: bool | None,
+    episode_hours: float,
+) -> Arrays:
+    """What an outside algorithm sees and chooses from, normalised on the training part."""
+    task = system.task(system.split.train, reward)
+    actions = [] if (system.is_continuous if continuous is None else continuous) else system.default_choices()
+    layout = unnormalised_layout(system, task, features or system.default_observations(reward), actions)
+    return with_normaliser(system, task, layout, task.possible_episodes(episode_hours))
 
 
 class EnvSetup:
@@ -26,30 +47,32 @@ class EnvSetup:
         features: Sequence[str] | None = None,
         continuous: bool | None = None,
         episode_hours: float = 48,
+        layout: Arrays | None = None,
     ) -> None:
         """Prepare the part named "train" or "score".
 
         Training episodes are random stretches of `episode_hours` that begin in random states. Scored episodes
         are the blocks of the scored part. Where `features` or `continuous` is None, the system decides.
+        A `layout` from another setup replaces those two and the normaliser.
         """
         if part not in ("train", "score"):
             raise UserError(f"part={part}: it should be train or score.")
+        if part == "score" and system.split.name == "folds":
+            raise UserError(FOLDS_REFUSAL)
         check_names("features", list(features or []), system.features)
         self.system = system
-        self._arguments = (reward, part, features, continuous, episode_hours)
-        self.task = system.task(system.split.train, reward)
-        self.episodes = self.task.possible_episodes(episode_hours)
-        self.starts = None
-        if continuous is None:
-            continuous = system.is_continuous
-        actions = [] if continuous else system.default_choices()
-        features = features or system.default_inputs(reward)
-        layout = unnormalised_layout(system, self.task, features, actions)
-        self.layout = with_normaliser(system, self.task, layout, self.episodes)
-        if part == "score":
-            self.task = system.task(system.split.score, reward)
-            self.episodes = self.task.part.spans
-            self.starts = self.task.start_states
+        self.reward = reward
+        self.steps_played = 0
+        if layout is None:
+            layout = _layout_for(system, reward, features, continuous, episode_hours)
+        self.layout = layout
+        self._arguments = (reward, part, features, continuous, episode_hours, layout)
+        self.task = system.task(getattr(system.split, part), reward)
+        self.episodes = (
+            self.task.part.spans if part == "score" else self.task.possible_episodes(episode_hours)
+        )
+        self.starts = self.task.start_states if part == "score" else None
+        actions = layout["actions"].tolist()
         self.observation_space = spaces.Box(-INPUT_LIMIT, INPUT_LIMIT, self.layout["mean"].shape, np.float32)
         self.action_space: spaces.Space
         if actions:
@@ -74,23 +97,15 @@ class EnvSetup:
 
     def play(self, batch: Batch, actions: Any) -> None:
         """Step the batch with an action for each copy and agent. Raises ValueError if one is not valid."""
-        chosen = batch.copies.chosen
-        chosen[:] = np.reshape(actions, chosen.shape)
-        # Compiled code checks no bounds, so that is done here.
-        action_count = len(self.layout["actions"])
-        if action_count:
-            is_valid = chosen.min() >= 0 and chosen.max() < action_count and not (chosen % 1).any()
-        else:
-            is_valid = np.isfinite(chosen).all()
-        if not is_valid:
-            raise ValueError(f"{actions} is not in {self.action_space}.")
+        fill_chosen(batch.copies.chosen, actions, len(self.layout["actions"]))
+        self.steps_played += len(batch.copies.now)
         batch.step()
 
 
 def _rebuilt_setup(
     kind: type[System], settings: Any, data: Any, site: Any, arguments: tuple[Any, ...]
 ) -> EnvSetup:
-    return EnvSetup(kind(settings, data, site, split_site(site, data.split)), *arguments)
+    return EnvSetup(kind(settings, data, site, split_for(site, data)), *arguments)
 
 
 def check_render_mode(render_mode: str | None) -> None:
@@ -107,75 +122,3 @@ class HasSetup:
     def stage(self) -> EnvSetup:
         """The name under which `setup` was first released."""
         return self.setup
-
-
-class Episodes:
-    """The running episodes of `count` copies of an env. They must be begun before they are played."""
-
-    def __init__(self, setup: EnvSetup, count: int) -> None:
-        self.setup = setup
-        self.count = count
-        self._key: tuple[np.random.Generator, int | None] | None = None  # what the batch was made for
-
-    def begin(self, rng: np.random.Generator, options: dict[str, Any] | None) -> Batch:
-        """Begin new episodes. `options` are those of `reset`, and may hold a `block` and a `reset_mask`."""
-        block = (options or {}).get("block")
-        mask = (options or {}).get("reset_mask")
-        if mask is not None and (np.shape(mask) != (self.count,) or np.asarray(mask).dtype != bool):
-            raise ValueError(f"reset_mask must be {self.count} booleans.")
-        earlier = None if mask is None else self._saved_copies()
-        # A batch is slow to make, so it is kept for as long as its generator and its block stay the same.
-        if (rng, block) != self._key:
-            self._batch = self.setup.batch(self.count, rng, block)
-            self._key = (rng, block)
-        self._batch.copies.is_over[:] = True if mask is None else mask
-        self._batch.restart()
-        if earlier is not None:
-            self._restore(earlier, ~np.asarray(mask))
-        return self._batch
-
-    def _saved_copies(self) -> list[np.ndarray]:
-        return [array.copy() for array in self.batch.copies]
-
-    def _restore(self, saved: list[np.ndarray], chosen: np.ndarray | slice) -> None:
-        for array, values in zip(self.batch.copies, saved, strict=True):
-            array[chosen] = values[chosen]
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A batch holds compiled functions, so only its arrays are kept."""
-        state = {name: value for name, value in vars(self).items() if name != "_batch"}
-        state["saved_copies"] = None if self._key is None else self._saved_copies()
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        saved = state.pop("saved_copies")
-        vars(self).update(state)
-        if self._key is not None:
-            self._batch = self.setup.batch(self.count, *self._key)
-            self._restore(saved, slice(None))
-
-    def play_or_restart(self, actions: Any) -> Batch:
-        """Take one step, but begin a new episode instead in the copies whose last one is over."""
-        batch = self.batch
-        was_over = batch.copies.is_over.copy()
-        if not was_over.any():
-            return self.play(actions)
-        batch.restart()
-        batch.copies.rewards[:] = 0.0
-        restarted = self._saved_copies()
-        self.play(actions)
-        self._restore(restarted, was_over)
-        return batch
-
-    @property
-    def batch(self) -> Batch:
-        if self._key is None:
-            raise gymnasium.error.ResetNeeded("Call reset first.")
-        return self._batch
-
-    def play(self, actions: Any) -> Batch:
-        """Take one step in every copy, and return the batch that holds the outcome."""
-        if self.batch.copies.is_over.any():
-            raise gymnasium.error.ResetNeeded("The episode is over. Call reset.")
-        self.setup.play(self.batch, actions)
-        return self.batch

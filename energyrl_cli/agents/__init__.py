@@ -26,10 +26,17 @@ AGENTS: dict[str, type[Agent]] = {
     "pso": Swarm,
     "optimal": Optimal,
 }
+# These plug in as a user's own agent does, and so suit any system.
+PLUGGED_IN = {"sb3": "energyrl_cli.adapters.sb3.Sb3", "outside": "energyrl_cli.adapters.gym_agent.Outside"}
+
+
+def is_plugged_in(name: str) -> bool:
+    """Return whether `agent.name` is an agent that no system lists, and that may run on any."""
+    return is_dotted(name) or name in PLUGGED_IN
 
 
 def agent_class(name: str) -> type[Agent]:
     """Return the class for `agent.name`: one of AGENTS, a user's own by its dotted path, or a rule."""
-    if is_dotted(name):
-        return own_class("agent.name", name, Agent)
+    if is_plugged_in(name):
+        return own_class("agent.name", PLUGGED_IN.get(name, name), Agent)
     return AGENTS.get(name, Rule)

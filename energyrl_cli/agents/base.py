@@ -93,6 +93,7 @@ class Agent(ABC):
     summary: ClassVar[str] = ""  # one line for the list of agents
     Settings: ClassVar[type[AgentSettings]] = AgentSettings
     seeded: ClassVar[bool] = False  # whether the seed changes the result
+    uses_pv_forecast: ClassVar[bool] = False
 
     def __init__(self, settings: Any) -> None:
         self.settings = settings
@@ -140,6 +141,10 @@ class Agent(ABC):
 
     def notes(self, typed_keys: Collection[str]) -> list[str]:
         """Return sentences for the run's notes about how the keys that the user typed were understood."""
+        return []
+
+    def policy_notes(self, policy: Arrays) -> list[str]:
+        """Return sentences for the run's notes about what the policy has learned."""
         return []
 
     def own_kpis(self, system: System, policy: Arrays, reward: RewardSettings) -> dict[str, float]:

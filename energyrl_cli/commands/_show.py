@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from omegaconf import DictConfig
 
+from energyrl_cli.envs import system_of
 from energyrl_cli.experiments.hydra_job import HydraJob
 from energyrl_cli.experiments.pipeline import Run, Watcher, execute
 from energyrl_cli.experiments.provenance import opening_notes
@@ -22,6 +23,8 @@ def show_run(folder: RunFolder) -> None:
     """Print a finished run's KPIs beside those of the rules and the optimum, then its notes and folder."""
     record = folder.record
     terminal.say(f"\n{record['name']}, scored on {record['scored_on']}")
+    if system_of(folder.config).caveat(folder.config, folder.kpis):
+        terminal.say(record["finding"])
     terminal.print_table(*comparison(folder))
     for note in record["notes"]:
         terminal.say(note if note.startswith("Warning") else f"Note: {note}")
@@ -57,16 +60,36 @@ def run_and_show(run: Run, folder: RunFolder, config: DictConfig | None = None) 
 
 def _show_sizes(folder: RunFolder) -> None:
     from energyrl_cli.reports.sizes.appraisal import Appraisal
-    from energyrl_cli.reports.sizes.page import size_cells
-    from energyrl_cli.reports.sizes.verdict import assumptions, bought, verdict
+    from energyrl_cli.reports.sizes.assumptions import assumptions, without_keys
+    from energyrl_cli.reports.sizes.phrases import bought
+    from energyrl_cli.reports.sizes.tables import size_cells
+    from energyrl_cli.reports.sizes.verdict import verdict
 
     appraisal = Appraisal.of(folder)
-    terminal.print_table(*size_cells(appraisal, in_full=False))
+    terminal.print_table(*size_cells(appraisal, names_currency=True))
     terminal.say(" ".join(verdict(appraisal)))
     for sentence in assumptions(appraisal):
         terminal.say(f"Assumed: {sentence}")
+    for note in appraisal.terms.notes:
+        if without_keys(note) != note:
+            terminal.say(f"Note: {note}")
     if (best := appraisal.best_purchase()) is not None:
         terminal.say(f"The run for {bought(appraisal, best)}: {appraisal.jobs[best].path}")
+
+
+def _show_benchmark(folder: RunFolder) -> None:
+    from energyrl_cli.reports.benchmark.page import findings, notes, share_table
+    from energyrl_cli.reports.benchmark.results import task_results
+
+    results = task_results(folder)
+    if results:
+        table = share_table(results)
+        terminal.say(f"\n{table.title}")
+        terminal.print_table(table.header, table.rows)
+    for sentence in findings(results):
+        terminal.say(sentence)
+    for note in notes(folder, results):
+        terminal.say(f"Note: {note}")
 
 
 def _show_job_end(job: RunFolder, counter: str) -> None:
@@ -144,7 +167,10 @@ def _show_summary(study: Study) -> None:
 def study_and_show(study: Study) -> int:
     """Run a study and print its summary. The exit code that is returned is 1 if any job failed."""
     all_finished = _run_jobs(study)
-    _show_summary(study)
+    if study.kind == "benchmark":
+        _show_benchmark(study.folder)
+    else:
+        _show_summary(study)
     if not all_finished:
         terminal.warn(f'To try the failed jobs again: energyrl train resume="{study.folder.path}"')
     terminal.say(f"Folder, with report.html and summary.csv: {study.folder.path}")

@@ -12,7 +12,7 @@ Runs every agent that fits, over several seeds, and shows them side by side with
 Any key of `train` may be set. An `agent.` key goes to the agents that have it.
 """
 
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from pydantic import Field
 
@@ -27,31 +27,35 @@ from energyrl_cli.experiments.sweep import new_study
 from energyrl_cli.schema import Section
 
 Seed = Annotated[int, Field(ge=0)]
+Seeds = Annotated[int, Field(ge=1, le=10_000)] | Annotated[list[Seed], Field(min_length=1)]
 
 
 class Options(Section):
     agents: Annotated[list[str], Field(min_length=1)] | None = None
-    seeds: Annotated[int, Field(ge=1, le=10_000)] | Annotated[list[Seed], Field(min_length=1)] = 5
+    seeds: Seeds = 5
     seed: Seed = 0
 
+    @property
+    def seed_list(self) -> list[int]:
+        if isinstance(self.seeds, int):
+            return list(range(self.seed, self.seed + self.seeds))
+        return list(dict.fromkeys(self.seeds))
 
-def _take_options(arguments: Arguments) -> Options:
-    """Remove this command's keys from the arguments and check them. What is left sets the runs."""
+
+OwnOptions = TypeVar("OwnOptions", bound=Options)
+
+
+def take_options(arguments: Arguments, section: type[OwnOptions]) -> OwnOptions:
+    """Remove the command's own keys from the arguments and check them. What is left sets the runs."""
     words = []
-    for key in Options.model_fields:
+    for key in section.model_fields:
         value = arguments.take(key)
         if value is None:
             continue
-        if key == "agents":  # the brackets around the list are optional
+        if key in ("agents", "tasks"):  # the brackets around the list are optional
             value = f"[{value.strip('[]')}]"
         words.append(f"{key}={value}")
-    return Arguments(words).options(Options)
-
-
-def _seed_list(options: Options) -> list[int]:
-    if isinstance(options.seeds, int):
-        return list(range(options.seed, options.seed + options.seeds))
-    return list(dict.fromkeys(options.seeds))
+    return Arguments(words).options(section)
 
 
 def main(arguments: Arguments) -> int:
@@ -59,11 +63,11 @@ def main(arguments: Arguments) -> int:
         return resume(path, arguments)
     if arguments.multirun or arguments.peek("agent"):
         raise UserError("compare takes neither -m nor agent=. List the agents as 'agents=[rule,qlearn]'.")
-    options = _take_options(arguments)
+    options = take_options(arguments, Options)
 
     composer = Composer(arguments.config_dir)
     overrides = arguments.for_hydra()
-    points = comparison_points(composer, overrides, options.agents, _seed_list(options))
+    points = comparison_points(composer, overrides, options.agents, options.seed_list)
     master = composer.compose([*points[0], *filter(is_for_hydra, overrides)], multirun=True)
     if arguments.show:
         print_config(master, arguments.show)

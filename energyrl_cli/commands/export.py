@@ -14,6 +14,7 @@ from pathlib import Path
 from energyrl_cli.config.arguments import Arguments
 from energyrl_cli.deploy.export import exported
 from energyrl_cli.errors import UserError
+from energyrl_cli.grid.planned_worth import PLANNED_WORTHS
 from energyrl_cli.reports.terminal import say
 from energyrl_cli.runs.files import write_atomic
 from energyrl_cli.runs.folder import RunFolder
@@ -41,6 +42,11 @@ def main(arguments: Arguments) -> None:
         raise UserError(f"There is no folder {out.parent}.")
     if len(features := folder.arrays("policy").get("state", ())):
         say(f"It takes {', '.join(features)}.")
+    if PLANNED_WORTHS[0] in features:
+        say(
+            "Its planned_worth features take a planner. For a policy without them, train with "
+            "agent.starts_from_plan=false."
+        )
     for path, content in files.items():
         write_atomic(path, content)
         say(f"{'Policy' if path == out else 'Its constants'}: {path.absolute()}")

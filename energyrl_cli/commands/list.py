@@ -19,9 +19,13 @@ WIDTH = 80
 
 def _described(group: str) -> dict[str, str]:
     """Return the opening comment of each config in the group, by the config's name."""
-    descriptions = {}
+    descriptions: dict[str, str] = {}
     folder = resources.files("energyrl_cli.conf") / group
-    for file in sorted(folder.iterdir(), key=lambda file: file.name):
+    for file in sorted(folder.iterdir(), key=lambda file: (file.is_dir(), file.name)):
+        if file.is_dir():
+            inner = _described(f"{group}/{file.name}")
+            descriptions |= {f"{file.name}/{name}": text for name, text in inner.items()}
+            continue
         lines = file.read_text(encoding="utf-8").splitlines()
         comments = [line[2:] for line in lines if line.startswith("# ") and "@package" not in line]
         descriptions[file.name.removesuffix(".yaml")] = comments[0] if comments else ""

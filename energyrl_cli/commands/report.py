@@ -7,7 +7,7 @@ For a sweep or a comparison it also writes summary.csv. The page needs no other 
 from energyrl_cli.config.arguments import Arguments
 from energyrl_cli.errors import UserError
 from energyrl_cli.reports.run_page import write_run_report
-from energyrl_cli.reports.study_page import outcome, write_study_report
+from energyrl_cli.reports.studies import write_report
 from energyrl_cli.reports.terminal import say
 from energyrl_cli.runs.folder import FINISHED, STUDIES, RunFolder
 from energyrl_cli.schema import Section
@@ -21,7 +21,7 @@ def main(arguments: Arguments) -> None:
     folder = RunFolder.open(arguments.options(Options).dir)
     record = folder.record
     if record["kind"] in STUDIES:
-        say(outcome(write_study_report(folder)))
+        say(write_report(folder).outcome)
     elif record["status"] == FINISHED:
         write_run_report(folder)
     else:

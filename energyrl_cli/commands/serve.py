@@ -33,6 +33,9 @@ from energyrl_cli.errors import UserError
 from energyrl_cli.reports.terminal import say
 from energyrl_cli.schema import Section
 
+# Each call leaves large arrays in a few cycles. The other commands collect too seldom for that.
+SERVING_GC_THRESHOLD = 700
+
 
 class Options(Section):
     run: str
@@ -86,4 +89,5 @@ def main(arguments: Arguments) -> None:
             address = f"http://{host}:{options.port}"
             say(f"The controller is at {address}/act and its page at {address}/\nCtrl-C stops it.")
             gc.freeze()  # a pass over all that the libraries have loaded would hold up a call
+            gc.set_threshold(SERVING_GC_THRESHOLD)
             uvicorn.Server(config).run([listener])

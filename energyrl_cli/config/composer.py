@@ -18,13 +18,15 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from energyrl_cli.agents import agent_class
 from energyrl_cli.config.arguments import escape_interpolation, key_of
 from energyrl_cli.core.weights import WEIGHT_KEYS, WEIGHTS
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
+from energyrl_cli.plugins import is_dotted
 
 GROUPS = ("env", "agent", "reward", "data", "experiment")
 SHARED_REWARD_KEYS = ("name", "penalty_scale", "paper_share", *WEIGHTS)
@@ -140,6 +142,7 @@ class Composer:
 
     def compose(self, overrides: Sequence[str], multirun: bool = False) -> DictConfig:
         """Return the config with its `hydra` section. In a multirun, swept keys keep their defaults."""
+        self._store_own_agents(overrides)
         config = self._load(overrides, multirun)
         recipe = [word for word in overrides if key_of(word) == "experiment"]
         agent_words = [word for word in overrides if key_of(word).split(".")[0] == "agent"]
@@ -149,6 +152,17 @@ class Composer:
             if config.agent.name != recipe_agent:
                 config.agent = self._load([f"env={config.env.name}", *agent_words]).agent
         return config
+
+    def _store_own_agents(self, overrides: Sequence[str]) -> None:
+        """Let `agent=module.Class` do without a config file: its keys are the defaults of its Settings."""
+        values = [word.partition("=")[2] for word in overrides if key_of(word) == "agent"]
+        for name in filter(is_dotted, ",".join(values).split(",")):
+            fields = agent_class(name).Settings.model_fields
+            defaults = {
+                key: MISSING if field.is_required() else field.get_default(call_default_factory=True)
+                for key, field in fields.items()
+            }
+            ConfigStore.instance().store(name, escaped(defaults | {"name": name}), group="agent")
 
     def _load(self, overrides: Sequence[str], multirun: bool = False) -> DictConfig:
         mode = RunMode.MULTIRUN if multirun else RunMode.RUN

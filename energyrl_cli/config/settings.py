@@ -6,12 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from energyrl_cli.agents import agent_class
+from energyrl_cli.agents import agent_class, is_plugged_in
 from energyrl_cli.agents.base import Agent, AgentSettings
 from energyrl_cli.core.settings import EnvSettings, RewardSettings
 from energyrl_cli.envs import system_class
 from energyrl_cli.errors import UserError
-from energyrl_cli.plugins import is_dotted
 from energyrl_cli.runs.store import TrackingSettings
 from energyrl_cli.schema import NonNegative, Section
 from energyrl_cli.series.settings import DataSettings
@@ -58,7 +57,7 @@ class RunSettings:
         agent = str(root.agent.get("name"))
         reward = str(root.reward.get("name"))
         system = system_class(env, reward)
-        if not is_dotted(agent):  # a user's own agent may run on any system
+        if not is_plugged_in(agent):
             _check_suits(env, "agent", agent, system.agents())
         _check_suits(env, "reward", reward, system.rewards)
         for key, data in (("data", root.data), ("eval_data", root.eval_data)):

@@ -12,7 +12,7 @@ from energyrl_cli.core.encoding import (
     fill_inputs,
     make_encoding,
     recorded_features,
-    set_controls,
+    set_actions,
 )
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
@@ -64,12 +64,7 @@ def _step(params: Any, encoding: Encoding, copies: Copies, actions: np.ndarray) 
     for n in range(len(copies.now)):
         state = copies.states[n]
         t = copies.now[n]
-        for agent in range(len(actions)):
-            if len(encoding.choices):
-                choice = encoding.choices[int(copies.chosen[n, agent, 0])]
-                slots.decode(params, state, t, agent, choice, actions)
-            else:
-                set_controls(encoding, copies.chosen[n, agent], encoding.rest_band, actions[agent])
+        set_actions(encoding, params, state, t, copies.chosen[n], actions)
         copies.ended[n] = slots.step(params, state, t, actions, copies.rewards[n], None)
         copies.now[n] = t + 1
         copies.is_over[n] = copies.ended[n] or t + 1 >= copies.end[n]

@@ -157,3 +157,15 @@ def set_controls(encoding: Encoding, outputs: np.ndarray, rest_band: float, acti
         rest = encoding.ranges[k, RANGE.rest]
         limit = encoding.ranges[k, RANGE.high if outputs[k] > 0 else RANGE.low]
         action[k] = rest + share * (limit - rest)
+
+
+@inline
+def set_actions(
+    encoding: Encoding, params: Any, state: np.ndarray, t: int, chosen: np.ndarray, actions: np.ndarray
+) -> None:
+    """Write every agent's action, from its row of `chosen`: an action's number, or outputs from -1 to 1."""
+    for agent in range(len(actions)):
+        if len(encoding.choices):
+            slots.decode(params, state, t, agent, encoding.choices[int(chosen[agent, 0])], actions)
+        else:
+            set_controls(encoding, chosen[agent], encoding.rest_band, actions[agent])

@@ -15,10 +15,10 @@ SWEEP_FINENESS = 2
 ACTING_FINENESS = 32
 
 
-def hindsight_rows(system: HasStateGrid, task: Task) -> np.ndarray:
+def hindsight_rows(system: HasStateGrid, task: Task, levels: int | None = None) -> np.ndarray:
     """The rows of the run of a task that earns most, within the grid's resolution."""
-    axes = system.state_axes(task, LEVELS)
-    if len(axes) > 1:
+    axes = system.state_axes(task, levels or LEVELS)
+    if len(axes) > 1 and not levels:
         axes = system.state_axes(task, LEVELS_WITH_MORE_AXES)
     model = system.one_step_model(task)
 

@@ -109,6 +109,10 @@ class HasStateGrid(SystemProtocol):
     def action_fineness(self) -> int:
         """How many powers a sweep should try between rest and each limit."""
 
+    def acting_fineness(self) -> int:
+        """The same for acting, which tries each state once, and so can afford four times as many."""
+        return 4 * (self.action_fineness() + 1) - 1
+
     @abstractmethod
     def one_step_model(self, task: Task) -> Any:
         """The parameters under which a single step's reward shows all that an action costs."""

@@ -1,13 +1,15 @@
 """Running a controller through a task. Every evaluation, of any agent, goes through here."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.core.errors import TypingError
 
 from energyrl_cli.core import slots
 from energyrl_cli.core.task import Task
-from energyrl_cli.jit import kernel, supplies
+from energyrl_cli.jit import bound, kernel, supplies
 from energyrl_cli.threads import in_threads
 
 
@@ -72,10 +74,67 @@ def _run(
     return total
 
 
+def runs_in_python(controller: Any) -> bool:
+    """Whether a controller holds something that no kernel can take, such as a function or a model."""
+    if isinstance(controller, tuple):
+        return any(map(runs_in_python, controller))
+    return not isinstance(
+        controller, np.ndarray | np.generic | np.random.Generator | int | float | str | None
+    )
+
+
+@kernel
+def _one_step(
+    params: Any, state: np.ndarray, now: np.ndarray, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray
+) -> None:
+    slots.step(params, state, now[0], actions, rewards, row)
+
+
+def _run_in_python(
+    params: Any,
+    controller: Any,
+    spans: np.ndarray,
+    states: np.ndarray,
+    actions: np.ndarray,
+    rewards: np.ndarray,
+    rows: np.ndarray,
+) -> float:
+    """As `_run`, for a controller that acts in Python. The step is still compiled."""
+    state = states[0].copy()
+    now = np.zeros(1, dtype=np.int64)
+    row = rows[0].copy()
+    step = bound(_one_step, params, state, now, actions, rewards, row)
+    row_numbers = itertools.count() if len(rows) > 1 else itertools.repeat(0)
+    total = 0.0
+    for span_state, (start, end) in zip(states, spans.tolist(), strict=True):
+        state[:] = span_state
+        for t in range(start, end):
+            now[0] = t
+            slots.act(controller, params, state, t, actions)
+            row[:] = 0.0
+            step()
+            rows[next(row_numbers)] = row
+            total += rewards.sum()
+        span_state[:] = state
+    return total
+
+
+def _run_any(params: Any, controller: Any, *arguments: np.ndarray) -> float:
+    """`_run`, compiled if the controller allows it."""
+    if not runs_in_python(controller):
+        try:
+            return _run(params, controller, *arguments)
+        except TypingError:
+            # A user's controller may call Python that numba cannot compile. Ours must not.
+            if type(controller).__module__.startswith("energyrl_cli."):
+                raise
+    return _run_in_python(params, controller, *arguments)
+
+
 def _rollout(task: Task, controller: Any, rows: np.ndarray) -> float:
     states = task.start_states.copy()
     rewards = np.zeros(task.agents)
-    return _run(task.params, controller, task.part.spans, states, task.action_array(), rewards, rows)
+    return _run_any(task.params, controller, task.part.spans, states, task.action_array(), rewards, rows)
 
 
 def total_reward(task: Task, controller: Any) -> float:
@@ -100,7 +159,9 @@ def run_from(
     """
     rows = np.zeros((1, len(task.row_columns))) if rows is None else rows
     spans = np.array([[start, end]])
-    return _run(task.params, controller, spans, state[None], task.action_array(), np.zeros(task.agents), rows)
+    return _run_any(
+        task.params, controller, spans, state[None], task.action_array(), np.zeros(task.agents), rows
+    )
 
 
 def take_step(task: Task, controller: Any, state: np.ndarray, t: int) -> tuple[np.ndarray, dict[str, float]]:

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -87,6 +87,11 @@ class System(ReleasedMethods, ABC):
         """The class that runs the plant under the reward of that name. Most systems have just one."""
         return cls
 
+    @property
+    def needs_whole_period(self) -> bool:
+        """Whether a store is so slow that a single scored week would end with its content unused."""
+        return False
+
     def unused_keys(self) -> dict[str, str]:
         """The config keys, or groups of them, that would change nothing here, each with the reason."""
         unused = {}
@@ -121,6 +126,16 @@ class System(ReleasedMethods, ABC):
         size = self.task(self.split.train).start_states.shape[1]
         return [StateVariable(f"state_{place}") for place in range(size)]
 
+    def scoring_only(self, part: Part) -> Self:
+        """The same system, if only this piece of its scored task were scored."""
+        if np.array_equal(part.spans, self.split.score.spans):
+            return self
+        return type(self)(self.settings_in_use(), self.data, self.site, replace(self.split, score=part))
+
+    def settings_in_use(self) -> Any:
+        """The settings without any that only stage an experiment."""
+        return self.settings
+
     # What a learner uses unless it is told otherwise
 
     def default_state(self, reward: RewardSettings) -> list[str]:
@@ -131,9 +146,17 @@ class System(ReleasedMethods, ABC):
         """The features that suit a network on this site."""
         return list(self.features)
 
+    def default_observations(self, reward: RewardSettings) -> list[str]:
+        """The features of the Gymnasium env. Outside policies rely on them, so released ones never change."""
+        return self.default_inputs(reward)
+
     def default_choices(self) -> list[str]:
         """The discrete actions that can pay under these settings. Needless ones only add noise."""
         return list(self.choices)
+
+    def useful_choices(self) -> list[str]:
+        """The same for our own learners, which unlike the Gymnasium env may follow newer settings."""
+        return self.default_choices()
 
     def default_bins(self) -> dict[str, list[float]]:
         """The edges between bins, for features whose range depends on the settings."""
@@ -180,6 +203,11 @@ class System(ReleasedMethods, ABC):
     ) -> dict[str, float]:
         """Further KPIs from a run's `own` and the baseline's, such as the `score` under weights."""
         return {}
+
+    @classmethod
+    def caveat(cls, config: Mapping[str, Any], kpis: Mapping[str, float]) -> str | None:
+        """A clause for a run's first sentence, if its result would mislead without it."""
+        return None
 
     def weight_notes(self) -> list[str]:
         """A sentence for each weight of `reward=weighted` that cannot matter on the scored data."""

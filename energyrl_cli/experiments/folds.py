@@ -2,6 +2,7 @@
 
 The policy that is saved was trained on all weeks, for use elsewhere. Beside its own arrays it holds those of
 the four policies that are scored, under names such as `fold_0.q`.
+Where only the score is wanted, the first fold's policy stands in for the one of all weeks.
 """
 
 import dataclasses
@@ -17,6 +18,7 @@ from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.series.split import FOLDS, fold_of_each_step
 
 START_KEY = "folds.start_s"  # the time from which the weeks are counted
+STAND_IN_KEY = "folds.stands_in"  # present while no policy has been trained on all weeks
 
 
 def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
@@ -40,6 +42,12 @@ def main_policy(policy: Arrays) -> Arrays:
     return {name: array for name, array in policy.items() if not name.startswith(prefixes)}
 
 
+def with_main_policy(policy: Arrays, main: Arrays) -> Arrays:
+    """The same folds, with a policy of all weeks in the place of the stand-in."""
+    dropped = {*main_policy(policy), STAND_IN_KEY}
+    return main | {name: array for name, array in policy.items() if name not in dropped}
+
+
 def _teacher_for(teacher: Arrays | None, fold: int | None, start_s: int) -> Arrays | None:
     """A teacher with the same folds passes on each one's own policy, so the held-out weeks stay unseen."""
     if teacher is None:
@@ -49,9 +57,12 @@ def _teacher_for(teacher: Arrays | None, fold: int | None, start_s: int) -> Arra
     return main_policy(teacher)
 
 
-def fit_folds(agent: Agent, whole: System, fold_systems: Sequence[System], training: Training) -> Fit:
+def fit_folds(
+    agent: Agent, whole: System, fold_systems: Sequence[System], training: Training, only_scores: bool = False
+) -> Fit:
     """Fit a policy on each fold's training weeks, and last one on all weeks. Its curve is the last one's.
 
+    With `only_scores`, that last training is left out, and there is no curve.
     A checkpoint holds the finished folds' policies, and the checkpoint of the training that is under way.
     """
     start_s = whole.site.start_s
@@ -65,7 +76,7 @@ def fit_folds(agent: Agent, whole: System, fold_systems: Sequence[System], train
 
         def progress(share: float, checkpoint: Arrays) -> None:
             whole_checkpoint = so_far | _prefixed("training", checkpoint) if checkpoint else {}
-            training.progress((number + share) / (FOLDS + 1), whole_checkpoint)
+            training.progress((number + share) / (FOLDS if only_scores else FOLDS + 1), whole_checkpoint)
 
         teacher = _teacher_for(training.teacher, fold, start_s)
         own = dataclasses.replace(training, progress=progress, checkpoint=under_way, teacher=teacher)
@@ -77,9 +88,12 @@ def fit_folds(agent: Agent, whole: System, fold_systems: Sequence[System], train
         steps += fit.steps
         seconds += fit.seconds
         under_way = None
+    policies = finished | {START_KEY: np.array(start_s)}
+    if only_scores:
+        policy = _under("fold_0", policies) | policies | {STAND_IN_KEY: np.array(True)}
+        return Fit(policy, int(steps), float(seconds))
     fit = fit_one(FOLDS, None)
-    policy = fit.policy | finished | {START_KEY: np.array(start_s)}
-    return Fit(policy, int(steps) + fit.steps, float(seconds) + fit.seconds, fit.curve)
+    return Fit(fit.policy | policies, int(steps) + fit.steps, float(seconds) + fit.seconds, fit.curve)
 
 
 def rows_by_folds(

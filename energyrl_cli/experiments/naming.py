@@ -13,7 +13,7 @@ MAX_NAME_LENGTH = 200
 ALWAYS_NAMED = ("env", "agent", "data")
 # These are in a run's name already, or say nothing of its result.
 UNNAMED_KEY = re.compile(
-    r"env|agent|data|name|checkpoint_seconds|(hydra|tracking)[./].*"
+    r"env|agent|data|name|title|checkpoint_seconds|(hydra|tracking)[./].*"
     r"|(eval_)?data(\.\w+)?\.(file|column|timezone|stamp|unit|where)"
 )
 

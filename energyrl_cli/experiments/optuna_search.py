@@ -91,15 +91,24 @@ def search(
     own_numbers = {
         trial.user_attrs["number"] for trial in earlier if trial.user_attrs.get(SEARCH_ATTRIBUTE) == search_id
     }
-    study.add_trials(trial for trial in earlier if trial.user_attrs.get(SEARCH_ATTRIBUTE) != search_id)
+    of_other_searches = [trial for trial in earlier if trial.user_attrs.get(SEARCH_ATTRIBUTE) != search_id]
+    study.add_trials(of_other_searches)
+    tried = [trial.params for trial in of_other_searches]
+
+    def propose() -> Any:
+        """A seeded sampler begins as it did in the other searches, so each of their trials is passed over."""
+        while True:
+            trial = study.ask(space)
+            if sweeper.custom_search_space:
+                get_method(sweeper.custom_search_space)(master, trial)
+            if trial.params not in tried:
+                return trial
+            tried.remove(trial.params)  # or a space that has been tried in full would never let go
+            _tell(study, trial, None)
 
     best: dict[str, Any] = {}
     for first in range(0, sweeper.n_trials, sweeper.n_jobs):
-        trials = {
-            number: study.ask(space) for number in range(first, min(first + sweeper.n_jobs, sweeper.n_trials))
-        }
-        for trial in trials.values() if sweeper.custom_search_space else ():
-            get_method(sweeper.custom_search_space)(master, trial)
+        trials = {number: propose() for number in range(first, min(first + sweeper.n_jobs, sweeper.n_trials))}
         for number, (values, result) in run_trials(
             {number: trial.params for number, trial in trials.items()}
         ).items():

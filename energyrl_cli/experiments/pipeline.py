@@ -19,7 +19,7 @@ from energyrl_cli.core.protocols import HasTariff
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays
 from energyrl_cli.errors import UserError
-from energyrl_cli.experiments.folds import main_policy
+from energyrl_cli.experiments.folds import STAND_IN_KEY, main_policy
 from energyrl_cli.experiments.naming import run_name
 from energyrl_cli.experiments.problem import Problem, load_problem
 from energyrl_cli.experiments.provenance import opening_notes, scored_label, training_record
@@ -27,9 +27,16 @@ from energyrl_cli.experiments.used_keys import table_columns, unused_keys
 from energyrl_cli.grid.billed_system import BilledSystem
 from energyrl_cli.reports.findings import run_finding
 from energyrl_cli.reports.loading import load_plotting_ahead
+from energyrl_cli.reports.q_picture import q_picture
 from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
 from energyrl_cli.runs.lifecycle import running
 from energyrl_cli.runs.tracking import tracker_for
+from energyrl_cli.series.site import PV_FORECAST
+
+STAND_IN_NOTE = (
+    "This job was trained only for its score, so its saved policy has learned from three weeks in four. "
+    "`energyrl train run=JOB` trains one on all weeks."
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,8 @@ class Parent:
     id: str
     swept_keys: tuple[str, ...]
     logs_jobs: bool = False  # whether the study's own process logs them to MLflow as they end
+    only_scores: bool = False  # whether folds go without the policy of all weeks, which is not scored
+    by_period: bool = False  # whether the study needs each job's objective week by week
 
 
 @dataclass(frozen=True)
@@ -188,7 +197,7 @@ def _fit(run: Run, agent: Agent, folder: RunFolder, watcher: Watcher) -> Fit:
     checkpoint = folder.arrays("checkpoint") if folder.has("checkpoint.npz") else None
     teacher_policy = run.teacher.arrays("policy") if run.teacher else None
     training = Training(settings.reward, settings.seed, progress, checkpoint, teacher_policy)
-    return run.trained_on.fit(agent, training)
+    return run.trained_on.fit(agent, training, only_scores=bool(run.parent and run.parent.only_scores))
 
 
 def _write_inputs(run: Run, folder: RunFolder) -> None:
@@ -200,18 +209,28 @@ def _write_inputs(run: Run, folder: RunFolder) -> None:
 
 def _write_results(run: Run, agent: Agent, fit: Fit, folder: RunFolder) -> None:
     """Score the fitted policy, and write its tables, notes and KPIs."""
-    scored = run.scored_on.score(agent, fit.policy, run.settings.reward)
+    by_period = bool(run.parent and run.parent.by_period)
+    scored = run.scored_on.score(agent, fit.policy, run.settings.reward, by_period)
     tables = scored.tables | agent.tables(main_policy(fit.policy))
     if fit.curve is not None:
         tables["curve"] = fit.curve
     for name, table in tables.items():
         folder.write_table(name, table)
+    if "q_table" in tables:
+        folder.write("q_table.png", q_picture(main_policy(fit.policy)))
 
     system = run.scored_on.system
     notes = [*opening_notes(system), *system.site.notes]
     if system.split.note:
         notes.append(system.split.note)
     notes += scored.notes + agent.notes(list(map(key_of, run.overrides)))
+    notes += agent.policy_notes(main_policy(fit.policy))
+    if PV_FORECAST in system.site.series and not agent.uses_pv_forecast:
+        notes.append(
+            f"agent={run.settings.agent.name} does not look at data.pv_forecast. Only value and mpc do."
+        )
+    if STAND_IN_KEY in fit.policy:
+        notes.append(STAND_IN_NOTE)
     finding = run_finding(folder, scored.kpis)
     folder.update(train_steps=fit.steps, train_seconds=fit.seconds, notes=notes, finding=finding)
     folder.write_json("kpis.json", scored.kpis)

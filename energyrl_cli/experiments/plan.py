@@ -11,7 +11,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, OmegaConf
 
-from energyrl_cli.agents import agent_class
+from energyrl_cli.agents import agent_class, is_plugged_in
 from energyrl_cli.agents.base import Agent
 from energyrl_cli.config.arguments import is_for_hydra, key_of, unquoted
 from energyrl_cli.config.composer import GROUPS, Composer, config_errors, hydra_scope, plain
@@ -20,7 +20,6 @@ from energyrl_cli.core.weights import DECIMALS, SAME_WEIGHTS, WEIGHT_KEYS, NoWei
 from energyrl_cli.envs import system_class
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
-from energyrl_cli.plugins import is_dotted
 
 MAX_JOBS = 100_000
 
@@ -114,22 +113,27 @@ def _compared_agent_class(
     """Return the class behind `agent=AGENT`, or raise UserError if it does not suit the system."""
     env = config.env.name
     suitable = system_class(env, config.reward.name).agents()
-    if agent in suitable:
+    if agent in suitable or is_plugged_in(agent):
         return agent_class(agent)
     if agent in composer.options("agent"):
         # A user's own config may give an agent's name, or its class.
         name = composer.compose([*common, f"agent={agent}"]).agent.name
-        if name in suitable or is_dotted(name):
+        if name in suitable or is_plugged_in(name):
             return agent_class(name)
     raise UserError(f"agents: '{agent}' does not suit env={env}. {suggest(agent, suitable)}")
 
 
 def comparison_points(
-    composer: Composer, overrides: Sequence[str], agents: list[str] | None, seeds: list[int]
+    composer: Composer,
+    overrides: Sequence[str],
+    agents: list[str] | None,
+    seeds: list[int],
+    needs_every_key: bool = True,
 ) -> list[list[str]]:
     """Return the overrides for each agent and seed. An `agent.` key goes to the agents that have it.
 
     Without `agents`, all that suit the system are compared. One that uses no randomness gets a single seed.
+    With `needs_every_key`, a key that none of them has is refused.
     """
     agent_words = [word for word in overrides if key_of(word).startswith("agent.")]
     common = [word for word in overrides if word not in agent_words and not is_for_hydra(word)]
@@ -145,7 +149,8 @@ def comparison_points(
         used_words.update(accepted)
         for seed in seeds if agent_type.seeded else seeds[:1]:
             points.append([*common, f"agent={agent}", *accepted, f"seed={seed}"])
-    if unused := [word for word in agent_words if word not in used_words]:
+    unused = [word for word in agent_words if word not in used_words]
+    if unused and needs_every_key:
         raise UserError(f"None of the agents has the key {key_of(unused[0])}.")
     return points
 

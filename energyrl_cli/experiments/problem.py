@@ -23,16 +23,29 @@ from energyrl_cli.core.task import Arrays
 from energyrl_cli.core.weights import BEST_SCORING, WeightedReward
 from energyrl_cli.envs import system_class
 from energyrl_cli.errors import UserError
-from energyrl_cli.experiments.folds import fit_folds, has_folds, main_policy, rows_by_folds
+from energyrl_cli.experiments.folds import (
+    STAND_IN_KEY,
+    fit_folds,
+    has_folds,
+    main_policy,
+    rows_by_folds,
+    with_main_policy,
+)
+from energyrl_cli.experiments.periods import period_table
 from energyrl_cli.grid.control import IN_MODES, control_notes, control_of, scored_task
+from energyrl_cli.grid.value_support import ValuedSystem
 from energyrl_cli.series.assemble import assemble_site
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
-from energyrl_cli.series.split import fold_splits, split_site
+from energyrl_cli.series.split import fold_splits, split_for, split_site
 from energyrl_cli.series.tariff_file import with_tariff_file
 
 # Below this share of the baseline's objective, a saving is the solver's tolerance and no more.
 NO_SAVING = 1e-7
+FOLDS_NOTE = (
+    "This plant keeps energy for longer than a week, which the end of a scored week would cut off. "
+    "So the whole period is scored, in folds."
+)
 
 # The KPIs of each rule by its name, of the optimum as "optimal", and of the run itself as "agent".
 KpisByController = dict[str, dict[str, float]]
@@ -65,9 +78,11 @@ class Scorer:
             ]
         return self._fold_systems[start_s]
 
-    def fit(self, agent: Agent, training: Training) -> Fit:
+    def fit(self, agent: Agent, training: Training, only_scores: bool = False) -> Fit:
+        """Fit the agent. With `only_scores`, folds go without the unscored policy of all weeks."""
         if self.in_folds and not isinstance(agent, Planning | Optimal):
-            return fit_folds(agent, self.system, self.fold_systems(self.system.site.start_s), training)
+            fold_systems = self.fold_systems(self.system.site.start_s)
+            return fit_folds(agent, self.system, fold_systems, training, only_scores)
         teacher = training.teacher and main_policy(training.teacher)
         return agent.fit(self.system, dataclasses.replace(training, teacher=teacher))
 
@@ -89,10 +104,12 @@ class Scorer:
         whole = self.system
         control = control or control_of(whole)
         # A planner has met the true load while it planned, and the baseline decides nothing.
-        needs_inverter = not isinstance(agent, Planning) and agent.settings.name != whole.baseline
+        needs_inverter = (
+            control != "mean" and not isinstance(agent, Planning) and agent.settings.name != whole.baseline
+        )
 
         def controller_for(system: System, own_policy: Arrays) -> Any:
-            if control != "mean" and needs_inverter:
+            if needs_inverter:
                 return agent.inverter(system, own_policy, reward, control)
             return controller if system is whole else agent.controller(system, own_policy, reward)
 
@@ -114,7 +131,7 @@ class References:
     @cached_property
     def fits(self) -> dict[str, Fit]:
         training = Training(self.reward, seed=0)
-        return {name: self.scorer.fit(rule, training) for name, rule in self.rules.items()}
+        return {name: self.scorer.fit(rule, training, only_scores=True) for name, rule in self.rules.items()}
 
     @cached_property
     def optimum(self) -> tuple[np.ndarray, float]:
@@ -207,7 +224,11 @@ class Problem:
         if data.split == "folds" and not kind.scores_in_folds:
             raise UserError(f"data.split=folds does not suit env={env.name}. Use weeks, validation or none.")
         site = with_tariff_file(site, data)
-        self.system = kind(env, data, site, split_site(site, data.split))
+        self.system = kind(env, data, site, split_for(site, data))
+        if data.split == "auto" and self.system.split.name == "weeks" and self.system.needs_whole_period:
+            self.system = kind(
+                env, data, site, dataclasses.replace(split_site(site, "folds"), note=FOLDS_NOTE)
+            )
         self.scorer = Scorer(self.system)
         self._references: LRUCache[Hashable, References] = LRUCache(2)
 
@@ -216,11 +237,22 @@ class Problem:
         goal = self.system.goal(reward) if isinstance(self.system, ObjectiveFollowsReward) else None
         return self._references.setdefault(goal, References(self.scorer, reward))
 
-    def fit(self, agent: Agent, training: Training) -> Fit:
-        """Fit the agent on the training part. A rule is fitted only once, since it is also a reference."""
-        if isinstance(agent, Rule):
-            return self.references(training.reward).fits[agent.settings.name]
-        return self.scorer.fit(agent, training)
+    def fit(self, agent: Agent, training: Training, only_scores: bool = False) -> Fit:
+        """Fit the agent on the training part. A rule is fitted only once, since it is also a reference.
+
+        With `only_scores`, a learner in folds is not trained on all weeks as well.
+        """
+        if not isinstance(agent, Rule):
+            return self.scorer.fit(agent, training, only_scores)
+        fit = self.references(training.reward).fits[agent.settings.name]
+        return self.with_all_weeks(agent, training, fit) if STAND_IN_KEY in fit.policy else fit
+
+    def with_all_weeks(self, agent: Agent, training: Training, folds: Fit) -> Fit:
+        """Complete a fit of the folds alone with the policy of all weeks."""
+        teacher = training.teacher and main_policy(training.teacher)
+        main = agent.fit(self.system, dataclasses.replace(training, teacher=teacher))
+        policy = with_main_policy(folds.policy, main.policy)
+        return Fit(policy, folds.steps + main.steps, folds.seconds + main.seconds, main.curve)
 
     def _best_scoring_trace(self, reward: RewardSettings) -> pd.DataFrame | None:
         """The trace of the best run under a weighted reward, if that may differ from the optimum's."""
@@ -236,8 +268,11 @@ class Problem:
         # A grid's rounding can leave its plan just behind the exact one, when nearly all weight is on money.
         return max(references.traces["optimal"], system.trace(system.best_scoring_rows(reward)), key=score)
 
-    def score(self, agent: Agent, policy: Arrays, reward: RewardSettings) -> Scored:
-        """Run the policy through the scored part, and measure it beside the rules and the optimum."""
+    def score(self, agent: Agent, policy: Arrays, reward: RewardSettings, by_period: bool = False) -> Scored:
+        """Run the policy through the scored part, and measure it beside the rules and the optimum.
+
+        With `by_period`, the tables include the objective of each week.
+        """
         system = self.system
         references = self.references(reward)
         baseline_kpis = references.kpis[system.baseline]
@@ -280,6 +315,9 @@ class Problem:
             notes.append(
                 f"The optimum gains nothing on {system.baseline} here, so optimum_share is left out."
             )
+        elif isinstance(system, ValuedSystem):
+            possible_gain = baseline_kpis[system.objective] - references.kpis["optimal"][system.objective]
+            notes += system.cut_off_notes(trace, possible_gain)
 
         kpis = dict(results["agent"])
         kpis.update(_reference_kpis(system, results))
@@ -288,8 +326,10 @@ class Problem:
 
         baselines = pd.DataFrame.from_dict(results, orient="index").rename_axis("controller").reset_index()
         tables = {"trace": trace, "baselines": baselines}
+        traces = {**references.traces, "agent": trace}
+        if by_period:
+            tables["periods"] = period_table(system, traces, reward)
         if isinstance(system, HasRunTables):
-            traces = {**references.traces, "agent": trace}
             tables.update(system.tables(ScoredRun(traces, controller, policy, reward)))
         return Scored(kpis, tables, notes)
 

@@ -4,10 +4,12 @@ import calendar
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from energyrl_cli.core.protocols import HasTariff
 from energyrl_cli.core.system import System
 from energyrl_cli.experiments.problem import Problem
+from energyrl_cli.reports.wording import months_of
 from energyrl_cli.runs.folder import RunFolder
 
 SCORED_ON = {
@@ -15,6 +17,7 @@ SCORED_ON = {
     "validation": "validation weeks",
     "folds": "all of the data, in four folds",
     "none": "all of the data",
+    "dates": "the period after the training data",
 }
 
 
@@ -97,7 +100,7 @@ def opening_notes(system: System) -> list[str]:
     if not (isinstance(system, HasTariff) and (has_own_series or site.tariff_file)):
         return []
     steps = np.unique(system.split.score.steps)
-    months = np.unique(site.local_time[steps].to_numpy().astype("datetime64[M]"))
+    months = np.unique(months_of(pd.Series(site.local_time[steps])).array.asi8).astype("datetime64[M]")
     scored_days = round(len(steps) * site.step_hours / 24, 1)
     all_days = round(site.complete.sum() * site.step_hours / 24, 1)
     scored = f"{scored_days:,g} of the data's {all_days:,g} days were scored, in {_month_ranges(months)}."

@@ -22,11 +22,11 @@ from energyrl_cli.experiments.launch import hydra_context, launch, uses_own_work
 from energyrl_cli.experiments.naming import study_name
 from energyrl_cli.experiments.pipeline import Parent, Run, Watcher, fresh_folder, recordable
 from energyrl_cli.experiments.plan import Plan, shared_work
-from energyrl_cli.reports.findings import study_findings
 from energyrl_cli.reports.loading import load_plotting_ahead
-from energyrl_cli.reports.study_page import outcome, write_study_report
+from energyrl_cli.reports.studies import write_report
 from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
 from energyrl_cli.runs.lifecycle import (
+    TIDY_SECONDS,
     log_ended,
     recover_killed_runs,
     running,
@@ -46,7 +46,7 @@ class JobsFailed(Exception):
 class Study:
     """Many runs that have been planned and checked, and are ready to start or to go on."""
 
-    kind: str  # sweep, compare, search or size
+    kind: str  # sweep, compare, search, size or benchmark
     composer: Composer
     master: DictConfig  # holds Hydra's launcher and sweeper
     typed: Sequence[str]  # the overrides as the user typed them
@@ -90,7 +90,7 @@ def _study_folder(kind: str, master: DictConfig, typed: Sequence[str]) -> RunFol
     with config_errors(), hydra_scope(master):
         path = str(master.hydra.sweep.dir)
     is_default = "hydra.sweep.dir" not in map(key_of, typed)
-    if is_default and kind in ("compare", "size"):
+    if is_default and kind in ("compare", "size", "benchmark"):
         path = path.replace("_sweep_", f"_{kind}_")
     return fresh_folder(path, "hydra.sweep.dir")
 
@@ -155,6 +155,8 @@ def _parent_fields(study: Study) -> dict[str, Any]:
     first_config = study.plan["jobs"][0]["config"]
     env = first_config["env"]["name"]
     given_name = None if "name" in study.plan["keys"] else first_config["name"]
+    if study.kind == "benchmark":  # its jobs are named one by one, and are of several systems
+        env, given_name = "energyrl", None
     fields = {"name": given_name or study_name(env, study.kind, study.typed), "numbered": not given_name}
     if not study.folder.has(RECORD):
         fields["kind"] = study.kind
@@ -195,7 +197,13 @@ def parent_run(
         _log_earlier_jobs(folder, tracker)
         record = folder.record
         tracking = {"uri": tracker.store.uri, "experiment": record["experiment"]}
-        parent = Parent(record["id"], tuple(study.plan["keys"]), logs_jobs)
+        parent = Parent(
+            record["id"],
+            tuple(study.plan["keys"]),
+            logs_jobs,
+            only_scores=study.kind in ("size", "benchmark"),
+            by_period=study.kind == "benchmark",
+        )
         logging = ThreadPoolExecutor(1)
 
         def log(job: RunFolder) -> None:
@@ -203,6 +211,11 @@ def parent_run(
             had_failed = tracker.failure is not None
             if not log_ended(job, tracker) and not had_failed:
                 watcher.warn(tracking_warning(tracker))
+
+        def log_anew(job: RunFolder) -> None:
+            wait_for_start()
+            with job.locked(TIDY_SECONDS):
+                tracker.log(job, check_files=True)
 
         def end_job(job: RunFolder) -> None:
             on_end(job)
@@ -219,8 +232,13 @@ def parent_run(
 
             with watching(current_jobs, end_job):
                 yield Runner(str(folder.path), parent, os.getpid(), tracking, tracker.failure, hydra_job)
-            summary = write_study_report(folder)
-            folder.update(finding=study_findings(study.kind, summary)[0])
+            if study.kind == "size":
+                from energyrl_cli.experiments.best_size import finish_best_size
+
+                if trained := finish_best_size(folder):
+                    logging.submit(log_anew, trained)
+            reported = write_report(folder)
+            folder.update(finding=reported.finding)
         except KeyboardInterrupt as stop:
             stop.add_note(f'Go on with: energyrl train resume="{folder.path}"')
             raise
@@ -228,8 +246,8 @@ def parent_run(
             logging.shutdown()
             wait_for_start()
             recover_killed_runs(tracker.store.uri)
-        if len(summary.finished) < len(summary.jobs):
-            raise JobsFailed(outcome(summary))
+        if folder.kpis["jobs_finished"] < folder.kpis["jobs"]:
+            raise JobsFailed(reported.outcome)
 
 
 def advance_notes(study: Study) -> list[str]:

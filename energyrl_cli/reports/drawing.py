@@ -15,6 +15,7 @@ from energyrl_cli.runs.folder import RunFolder
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000"]
+FOR_PHONE = "for a phone"  # the id of a figure that is drawn finer, as such screens are
 STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -49,20 +50,32 @@ def name_currency(figures: Iterable[Figure], currency: str) -> None:
 
 def png(figure: Figure) -> bytes:
     """Return the figure as a PNG, lightly compressed for speed."""
+    dpi = 200 if figure.get_gid() == FOR_PHONE else 110
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
+    figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
+
+
+def _marked(figure: Figure, sources: list[dict[str, Any]]) -> Figure:
+    """The figure, marked if any of its data is synthetic."""
+    if any(about["source"].startswith("synthetic") for site in sources for about in site.values()):
+        figure.text(0.995, 0.005, "synthetic data", ha="right", va="bottom", color="grey", size=8)
+    return figure
+
+
+def phone_pictures(figures: dict[str, Figure], sources: list[dict[str, Any]]) -> dict[str, bytes]:
+    """Return narrow figures as PNGs, which only the page holds."""
+    for figure in figures.values():
+        figure.set_gid(FOR_PHONE)
+    return {name: png(_marked(figure, sources)) for name, figure in figures.items()}
 
 
 def save_figures(
     folder: RunFolder, figures: dict[str, Figure], sources: list[dict[str, Any]]
 ) -> dict[str, bytes]:
     """Write each figure as a PNG, marked if any of its data is synthetic, and return their contents."""
-    is_synthetic = any(about["source"].startswith("synthetic") for site in sources for about in site.values())
     images = {}
     for name, figure in figures.items():
-        if is_synthetic:
-            figure.text(0.995, 0.005, "synthetic data", ha="right", va="bottom", color="grey", size=8)
-        images[name] = png(figure)
+        images[name] = png(_marked(figure, sources))
         folder.write(f"{name}.png", images[name])
     return images

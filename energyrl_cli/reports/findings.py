@@ -26,6 +26,8 @@ def run_finding(folder: RunFolder, kpis: dict[str, float]) -> str:
     else:
         result = f"has a {system.objective} of {number(kpis.get(system.objective))}"
     text = f"Scored on {record['scored_on']}, {agent} {result}"
+    if caveat := system.caveat(config, kpis):
+        text = f"{caveat}: {text[0].lower()}{text[1:]}"
     if "optimum_share" not in kpis:
         return f"{text}."
     text += f", which is {kpis['optimum_share']:.0%} of what {system.optimal_label} gains with foresight"

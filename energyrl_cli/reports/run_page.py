@@ -23,7 +23,7 @@ def learning_curve(curve: pd.DataFrame) -> Figure:
     if steps.max() > 1e6:
         steps = steps / 1e6
         unit = "million steps"
-    for name, line in curve.drop(columns=["step", "episode"], errors="ignore").items():
+    for name, line in curve.drop(columns=["step", "episode", "loss"], errors="ignore").items():
         axes.plot(steps, line, label=str(name).replace("_", " "))
     axes.set(title="Learning curve, on the training data", xlabel=unit, ylabel="reward", xlim=0)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
@@ -46,6 +46,8 @@ def write_run_report(folder: RunFolder) -> None:
         if (curve := folder.table("curve")) is not None:
             figures["learning_curve"] = learning_curve(curve)
         images = save_figures(folder, figures, [record["data_sources"]])
+    if folder.has("q_table.png"):
+        images["q_table"] = (folder.path / "q_table.png").read_bytes()
     kpi_names = with_currency(folder.kpis, system, record.get("currency"))
     table = comparison(folder)
     agents = dict.fromkeys([config["agent"]["name"], *system.rules, "optimal"])

@@ -62,6 +62,7 @@ def main_notes(kind: str, summary: Summary) -> list[str]:
     notes = merged_notes(summary.notes)
     if kind == "size":  # it shows neither of these, so it needs no word on them
         notes = [note for note in notes if "optimum_share" not in note and not note.startswith("mpc ")]
+        notes.sort(key=lambda note: not note.startswith("Warning"))  # the verdict may point to these
     return notes[:MAIN_NOTES]
 
 

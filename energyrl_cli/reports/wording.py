@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import pandas as pd
+
 from energyrl_cli.core.system import System
 from energyrl_cli.envs import system_of
 from energyrl_cli.runs.folder import RunFolder
@@ -28,6 +30,12 @@ def number(value: Any) -> str:
         decimals = 3
     rounded = round(value, decimals) + 0  # adding 0 turns -0.0 into 0.0
     return f"{rounded:,.{decimals}f}"
+
+
+def months_of(local_time: pd.Series) -> pd.Series:
+    """Each step's month. The few steps of another month that stamps may leave at an end join the next."""
+    margin = min(pd.Timedelta(hours=2), (local_time.max() - local_time.min()) / 2)
+    return local_time.clip(local_time.min() + margin, local_time.max() - margin).dt.to_period("M")
 
 
 def _unit_text(about: dict[str, Any]) -> str:
@@ -122,6 +130,8 @@ def comparison(folder: RunFolder) -> tuple[list[str], list[list[str]], int]:
     rows = rows.rename(index={"agent": agent})
     order = [name for name in rows.index if name != "optimal"] + ["optimal"]
     system = system_of(config)
+    if "kpi_5" in rows:  # a run from release 0.1 has it under that name alone
+        rows["warm_water_share"] = rows["kpi_5"]
     columns = [name for name in system.headline if name in rows]
     # These are shown only where they say something.
     for name in (

@@ -29,7 +29,7 @@ RUNNING = "running"
 FINISHED = "finished"
 FAILED = "failed"
 INTERRUPTED = "interrupted"
-STUDIES = ("sweep", "compare", "search", "size")  # the kinds of folder that hold other runs
+STUDIES = ("sweep", "compare", "search", "size", "benchmark")  # the kinds of folder that hold other runs
 LIBRARIES = ("numpy", "numba", "pandas", "highspy", "hydra-core", "mlflow", "torch")
 # The C versions are faster, but not every build of PyYAML has them.
 YAML_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -9,6 +9,8 @@ from energyrl_cli.errors import UserError
 from energyrl_cli.series import directions
 from energyrl_cli.series.calendar import laid_by_calendar
 from energyrl_cli.series.file_names import items_of
+from energyrl_cli.series.measured import public_file
+from energyrl_cli.series.pv_forecast import with_pv_forecast
 from energyrl_cli.series.reading.request import listed
 from energyrl_cli.series.sense import warnings_about
 from energyrl_cli.series.series import Series, show_time, standard_offset_s, zone_offsets_s
@@ -109,7 +111,7 @@ def _local_offsets_s(data: DataSettings, main: Series, utc_s: np.ndarray, notes:
 
 
 def _source_notes(data: DataSettings, found: dict[str, Series], step_s: int) -> list[str]:
-    notes = []
+    notes = [f"{file.name} is {file.credit}." for file in data.public_files()]
     if other := {section_of(kind): None for kind, series in found.items() if series.step_s != step_s}:
         notes.append(f"Resampled to {step_s / 60:g} minutes, keeping each mean: {', '.join(other)}.")
     shared = [series.about for series in found.values() if series.about["source"] == data.file]
@@ -132,6 +134,8 @@ def _stands_for_any_year(series: Series, found: dict[str, Series]) -> bool:
 def _label(data: DataSettings, kind: str) -> str:
     """Name a site after the file or sample that holds this kind of series."""
     source = getattr(data, section_of(kind)).file or data.file or data.sample
+    if public := public_file(source):
+        return public.label
     return Path(items_of(source)[0]).stem.removeprefix(SAMPLE)
 
 
@@ -188,7 +192,7 @@ def assemble_site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int 
     }
     if has_meter:
         sources = {kind: about for kind, about in sources.items() if kind in found or kind == "price"}
-    return Site(
+    site = Site(
         label=_label(data, main_kind if has_meter else kinds[0]),
         start_s=int(utc_s[kept][0]),
         step_s=step_s,
@@ -197,3 +201,4 @@ def assemble_site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int 
         sources=sources,
         notes=tuple(notes),
     )
+    return with_pv_forecast(site, data) if "grid_import" in kinds else site

@@ -20,13 +20,14 @@ from pydantic import (
 from energyrl_cli.errors import suggest
 from energyrl_cli.schema import Efficiency, NonNegative, Positive, Section, Share
 from energyrl_cli.series.file_names import list_as_text, paths_of, with_absolute_names
+from energyrl_cli.series.measured import MEASURED, PublicFile, public_file
 
 SAMPLE = "sample:"  # as a file name's start, it asks for a built-in sample
 WEATHER_KINDS = ("ghi", "dni", "dhi", "temp_air")
 PRICE_KINDS = ("price", "export_price")
 DIRECTIONS = ("grid_import", "grid_export")  # of a meter
 # These came after release 0.1. Every site with a tariff has them, whether its config names them or not.
-BILL_KEYS = ("currency", "export_price", "carbon", *DIRECTIONS)
+BILL_KEYS = ("currency", "export_price", "carbon", "pv_forecast", *DIRECTIONS)
 BAND_KEYS = (
     *("night_price", "day_price", "peak_price"),
     *("night_start_hour", "night_end_hour", "peak_start_hour", "peak_end_hour"),
@@ -141,6 +142,20 @@ class WindSettings(SeriesSettings):
         return self
 
 
+class ForecastSettings(SeriesSettings):
+    """The keys of `data.pv_forecast`: a series of past forecasts, or the error of a synthetic one."""
+
+    issued_hour: Hour = 18.0
+    synthetic_error: Annotated[float, Field(ge=0, le=10)] | None = None
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    @model_validator(mode="after")
+    def _of_one_kind(self) -> "ForecastSettings":
+        if self.synthetic_error is not None and (self.file or self.column):
+            raise ValueError("give either a file or synthetic_error")
+        return self
+
+
 class TariffSettings(Section):
     """A tariff file, or one flat price, or else three bands of prices per kWh by the local time."""
 
@@ -189,7 +204,9 @@ class DataSettings(Section):
     decimal: Decimal | None
     align: Literal["exact", "calendar"]
     max_gap_hours: NonNegative
-    split: Literal["weeks", "validation", "folds", "none"]
+    split: Literal["auto", "weeks", "validation", "folds", "none"]
+    score_from: Annotated[str, AfterValidator(_iso_time)] | None = None
+    score_until: Annotated[str, AfterValidator(_iso_time)] | None = None
     # A site's config holds only the sections that its system reads.
     tariff: TariffSettings | None = None
     load: SeriesSettings = SeriesSettings()
@@ -201,6 +218,7 @@ class DataSettings(Section):
     currency: Annotated[str, Field(min_length=1, max_length=12)] | None = None
     export_price: SeriesSettings = SeriesSettings()
     carbon: SeriesSettings = SeriesSettings()
+    pv_forecast: ForecastSettings = ForecastSettings()
     grid_import: SeriesSettings = SeriesSettings()
     grid_export: SeriesSettings = SeriesSettings()
 
@@ -213,17 +231,33 @@ class DataSettings(Section):
             raise ValueError(f"it is a group of keys. For a file, write data.tariff.file={given}")
         return given
 
+    @model_validator(mode="after")
+    def _dates_suit_the_split(self) -> "DataSettings":
+        if self.score_until and not self.score_from:
+            raise ValueError("data.score_until needs data.score_from")
+        if self.score_from and self.split in ("folds", "none"):
+            raise ValueError(
+                f"data.split={self.split} scores all of the data, so it does not go with score_from"
+            )
+        return self
+
     @model_serializer(mode="wrap")
     def _given_sections(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        kept = self.model_fields_set | set(BILL_KEYS if self.tariff else ())
+        kept = self.model_fields_set | {"score_from", "score_until"} | set(BILL_KEYS if self.tariff else ())
         return {key: value for key, value in dump(self).items() if key in kept}
+
+    def _named_files(self) -> dict[str, str | None]:
+        own_files = {key: own.file for key, own in self if isinstance(own, SeriesSettings | TariffSettings)}
+        return {"": self.file} | own_files
+
+    def public_files(self) -> list[PublicFile]:
+        """The files of measured sites that it names, each once."""
+        return list(dict.fromkeys(filter(None, map(public_file, self._named_files().values()))))
 
     def files(self) -> dict[str, str]:
         """The user's own files, by the series that names them, or by "" for the shared table."""
-        named = {"": self.file} | {
-            key: own.file for key, own in self if isinstance(own, SeriesSettings | TariffSettings)
-        }
-        return {key: file for key, file in named.items() if file and not file.startswith(SAMPLE)}
+        named = self._named_files()
+        return {key: file for key, file in named.items() if file and not file.startswith((SAMPLE, MEASURED))}
 
     def paths(self) -> list[Path]:
         """Every file that `files` stands for, with lists and patterns worked out."""
@@ -243,4 +277,6 @@ class DataSettings(Section):
         """Equal for two configs that read the same series from unchanged files."""
         stats = [path.stat() for path in self.paths() if path.is_file()]
         versions = tuple((stat.st_mtime_ns, stat.st_size) for stat in stats)
-        return self.model_dump_json(exclude={"split", "tariff", "currency"}), versions
+        return self.model_dump_json(
+            exclude={"split", "score_from", "score_until", "tariff", "currency"}
+        ), versions

@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+PV_FORECAST = "pv_forecast"  # the one series that a step can do without
+
 
 @dataclass(frozen=True, eq=False)
 class Site:
@@ -59,8 +61,9 @@ class Site:
 
     @cached_property
     def complete(self) -> np.ndarray:
-        """Steps at which every series has a value."""
-        return np.all([np.isfinite(values) for values in self.series.values()], axis=0)
+        """Steps at which every series has a value, leaving aside a forecast."""
+        needed = [values for name, values in self.series.items() if name != PV_FORECAST]
+        return np.isfinite(needed).all(axis=0)
 
     @cached_property
     def hashes(self) -> dict[str, str]:

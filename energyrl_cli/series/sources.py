@@ -7,6 +7,7 @@ from pathlib import Path
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.series import directions
 from energyrl_cli.series.generation import pv_from_weather, wind_from_weather
+from energyrl_cli.series.measured import local_path, public_file
 from energyrl_cli.series.reading.flows import flows_in
 from energyrl_cli.series.reading.opening import open_table
 from energyrl_cli.series.reading.read import read_series
@@ -66,7 +67,7 @@ class _Sources:
         return Request(
             kind,
             settings,
-            Path(file),
+            local_path(public) if (public := public_file(file)) else Path(file),
             prefix=f"data.{section}.",
             site_zone=data.timezone,
             max_gap_hours=data.max_gap_hours,
@@ -189,6 +190,17 @@ def _own_series(sources: _Sources, kinds: tuple[str, ...]) -> dict[str, Series]:
     if is_lone_column and not directions.is_named(data.load) and directions.is_signed(found["load"]):
         return {"grid_import": found.pop("load")} | found
     return found
+
+
+def read_forecast(data: DataSettings) -> Series | None:
+    """The series that `data.pv_forecast` names, which is read as PV is."""
+    settings = data.pv_forecast
+    if not directions.is_named(settings):
+        return None
+    if not (file := settings.file or data.file):
+        raise UserError("data.pv_forecast names no file. Set data.pv_forecast.file or data.file.")
+    sources = _Sources(data)
+    return read_series(sources._request("pv", "pv_forecast", file), sources._table)
 
 
 def read_sources(data: DataSettings, kinds: tuple[str, ...]) -> dict[str, Series]:

@@ -1,10 +1,12 @@
 """Which steps train an agent and which score it."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import numpy as np
 
 from energyrl_cli.errors import UserError
+from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 
 WEEK_S = 168 * 3600
@@ -81,6 +83,42 @@ def split_site(site: Site, name: str) -> Split:
     if not (train.any() and score.any()):
         raise UserError(f"Gaps leave data.split={name} nothing to train or score on. Try data.split=none.")
     return Split(name, Part(spans_of(train), train), Part(spans_of(score), visible), note)
+
+
+def _step_at(site: Site, key: str, time: str) -> int:
+    """The first step that starts at that time or later. Without an offset, it is on the site's clock."""
+    moment = datetime.fromisoformat(time)
+    clock_s = site.utc_s if moment.tzinfo else np.maximum.accumulate(site.utc_s + site.offset_s)
+    seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if not clock_s[0] < seconds <= clock_s[-1] + 86_400:
+        raise UserError(
+            f"data.{key}={time} is outside the data, which runs from {site.local_time[0]:%Y-%m-%d} to "
+            f"{site.local_time[-1]:%Y-%m-%d}."
+        )
+    return int(np.searchsorted(clock_s, seconds))
+
+
+def split_for(site: Site, data: DataSettings) -> Split:
+    """The split that the `data` section asks for: by its dates if it has any, and otherwise by its name.
+
+    With dates, "validation" hides all from the first one on, and scores one week in four of what is before.
+    """
+    if data.score_from is None:
+        return split_site(site, "weeks" if data.split == "auto" else data.split)
+    steps = np.arange(len(site))
+    first = _step_at(site, "score_from", data.score_from)
+    end = _step_at(site, "score_until", data.score_until) if data.score_until else len(site)
+    before = site.complete & (steps < first)
+    if data.split == "validation":
+        name, visible = "validation", before
+        score = before & (fold_of_each_step(site, site.start_s) == VALIDATION_WEEK)
+    else:
+        name, visible = "dates", site.complete
+        score = site.complete & (steps >= first) & (steps < end)
+    train = before & ~score
+    if not (train.any() and score.any()):
+        raise UserError("data.score_from and data.score_until leave nothing to train or to score on.")
+    return Split(name, Part(spans_of(train), train), Part(spans_of(score), visible))
 
 
 def one_day(site: Site, number: int) -> Split:

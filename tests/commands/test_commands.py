@@ -43,6 +43,7 @@ def test_a_run_is_recorded_in_its_folder_and_in_mlflow(energyrl):
         curve = client.get_metric_history(run.info.run_id, "curve/greedy_reward_per_day")
     assert artifacts >= {
         "q_table.csv",
+        "q_table.png",
         "report.html",
         "dispatch.png",
         "monthly.png",
@@ -92,7 +93,7 @@ def test_the_papers_recipes(energyrl, recipe):
     kpis, columns = read_json("run/kpis.json"), list(pd.read_csv("run/q_table.csv"))
     assert kpis["hours"] == 8760 and (kpis["wind_kwh"] > 0) == ("wind" in recipe)
     assert kpis["load_kwh"] == pytest.approx(53_000 if "ireland" in recipe else 261_000, rel=1e-3)
-    assert columns[:2] == ["hour", "soc"] and ("load" in columns) == ("states" in recipe)
+    assert columns[:3] == ["hour", "soc", "best_action"] and ("load" in columns) == ("states" in recipe)
 
 
 @pytest.mark.usefixtures("blank_pictures")

@@ -34,6 +34,22 @@ class Telltale(Agent):
         return Replay(np.where(policy["seen"], 0.001, 0.002)[:, None, None])
 
 
+class Copycat(Telltale):
+    """Has seen whatever its teacher has."""
+
+    def fit(self, system, training):
+        return Fit({"seen": training.teacher["seen"]})
+
+
+def test_a_teacher_passes_on_nothing_of_the_weeks_that_its_student_is_scored_on():
+    chosen, site = settings_for(FOLDS), random_site(0, 9 * 168)
+    problem = Problem(chosen.env, chosen.data, site)
+    teacher = problem.fit(Telltale(None), Training(chosen.reward, 0)).policy
+    student = problem.fit(Copycat(None), Training(chosen.reward, 0, teacher=teacher)).policy
+    trace = problem.score(Copycat(None), student, chosen.reward).tables["trace"]
+    assert (trace.charge_kw == 0.002).all() and student["seen"].all()
+
+
 def test_no_block_is_scored_by_a_policy_that_trained_on_it_and_the_state_carries_on():
     chosen, site = settings_for(FOLDS, "env.peak_charge_per_kw_month=3.0"), random_site(0, 9 * 168 + 5)
     problem, agent = Problem(chosen.env, chosen.data, site), Telltale(None)

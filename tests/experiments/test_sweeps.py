@@ -234,13 +234,18 @@ def test_spreadsheets_get_text_as_text_and_numbers_as_numbers():
 
 
 @pytest.mark.slow
-def test_a_search_keeps_its_trials_in_a_database(energyrl):
+@pytest.mark.parametrize(("sampler", "space"), [("tpe", "interval(0.05,0.5)"), ("grid", "0.1,0.2,0.3,0.4")])
+def test_a_second_search_on_a_database_goes_on_with_new_trials(energyrl, sampler, space):
     optuna = pytest.importorskip("optuna")
     storage = "sqlite:///trials.db"
-    words = ["hydra/sweeper=optuna", "hydra.sweeper.n_trials=2", f"hydra.sweeper.storage={storage}"]
-    energyrl(*SWEEP, write_farm(), *words, "agent.epsilon=interval(0.05,0.5)")
-    [study] = optuna.get_all_study_summaries(storage)
-    assert study.n_trials == 2
+    words = ["hydra/sweeper=optuna", f"hydra/sweeper/sampler={sampler}", "hydra.sweeper.n_trials=2"]
+    words += [f"hydra.sweeper.storage={storage}", "hydra.sweeper.study_name=both"]
+    for folder in "ab":
+        energyrl(
+            "train", "-m", QUICK, write_farm(), *words, f"agent.epsilon={space}", f"hydra.sweep.dir={folder}"
+        )
+    trials = optuna.load_study(study_name="both", storage=storage).trials
+    assert len(trials) == len({trial.params["agent.epsilon"] for trial in trials}) == 4
 
 
 @pytest.mark.slow

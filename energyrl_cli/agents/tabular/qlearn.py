@@ -58,7 +58,7 @@ class QLearn(Agent):
         state_count = 1
         for bins in self._bins(system, reward).values():
             state_count *= bins if isinstance(bins, int) else len(bins) + 1
-        action_count = len(settings.actions or system.default_choices())
+        action_count = len(settings.actions or system.useful_choices())
         entries = task.agents * state_count * action_count
         limit = min(MAX_TABLE_ENTRIES * task.agents, MAX_FLEET_ENTRIES)
         if entries > limit:
@@ -82,7 +82,7 @@ class QLearn(Agent):
         """Make an untrained policy, whose `q` and `visits` are shaped (agents, states, actions)."""
         bins = self._bins(system, reward)
         edges = {name: bin_edges(name, system.features[name], bins[name], task) for name in bins}
-        actions = self.settings.actions or system.default_choices()
+        actions = self.settings.actions or system.useful_choices()
         state_count = math.prod(len(inner) + 1 for inner in edges.values())
         shape = (task.agents, state_count, len(actions))
         return {

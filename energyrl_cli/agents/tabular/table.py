@@ -15,6 +15,7 @@ from energyrl_cli.jit import inline, supplies
 EDGE_SLACK = 1e-9
 MAX_UNROLLED = 32
 MAX_READABLE_ROWS = 1_000_000  # what a spreadsheet opens
+MAIN_FEATURES = ("hour", "soc", "temperature", "chiller_tank", "solar_tank")
 
 
 class Table(NamedTuple):
@@ -183,8 +184,16 @@ def bin_labels(edges: np.ndarray) -> list[str]:
     return [f"below {shown[0]}", *between, f"from {shown[-1]}"]
 
 
+def main_features(policy: Arrays) -> list[str]:
+    """The one or two features to read a table by: the hour and the store's level, if it has them."""
+    names = list(state_edges(policy))
+    preferred = [name for name in MAIN_FEATURES if name in names]
+    chosen = [*preferred, *(name for name in names if name not in preferred)][:2]
+    return chosen if "hour" in chosen else chosen[::-1]  # so that a level runs up a picture
+
+
 def readable(policy: Arrays) -> pd.DataFrame:
-    """Return the policy with a row for each state: its bins, values, best action and visits.
+    """Return the policy with a row for each state: its main bins, best action, values, visits and other bins.
 
     Each bin holds its lower edge and not its upper one. Of a large fleet, only the first agents are shown.
     """
@@ -196,7 +205,11 @@ def readable(policy: Arrays) -> pd.DataFrame:
         labels = {"agent": range(len(q))} | labels
     table = pd.MultiIndex.from_product(list(labels.values()), names=list(labels)).to_frame(index=False)
     values = q.reshape(-1, len(actions))
-    table[[f"q_{action}" for action in actions]] = values
+    value_columns = [f"q_{action}" for action in actions]
+    table[value_columns] = values
     table["best_action"] = actions[values.argmax(axis=1)]
     table["visits"] = policy["visits"][shown].sum(axis=2).ravel()
-    return table
+    first = [name for name in labels if name in ("agent", *main_features(policy))]
+    return table[
+        [*first, "best_action", *value_columns, "visits", *(name for name in labels if name not in first)]
+    ]
