@@ -1,12 +1,15 @@
 name: mpc
 # How far ahead each plan reaches.
-horizon_hours: 24
-# A series' usual day is its mean over this many past days.
-history_days: 7
-# How long the present departure from that day is expected to last.
-memory_hours: 3
-# highs solves a linear or mixed-integer program. For env=dairy, compiled plans the same way, and much faster.
-solver: highs
+horizon_hours: 48
+# Load and generation are forecast from this many past days.
+history_days: 18
+# Prices that are not published yet are forecast from this many.
+price_days: 7
+# How long the present departure from those days is expected to last.
+memory_hours: 1.5
+# scenarios plans through each past day, but no demand charge and no gas. highs solves the optimum's program on the
+# mean day, and for env=dairy compiled does that much faster. auto takes the first of these that suits.
+solver: auto
 # Under a demand charge, solver=compiled plans to stay this many standard deviations of the past days' net load
 # below the month's peak.
 peak_margin: 0.0

@@ -16,3 +16,14 @@ grid_weight_decay: 0.05
 input_noise: 0.3
 # Per hour: the share of a return that is what really followed. The rest is the network's own estimate.
 trace_decay: 0.885
+# Whether the network only corrects the worth that plans through past days give. Under a demand charge, it does so
+# only with a PV forecast. Set it to false for a policy that you will export.
+starts_from_plan: true
+# These hold where such a plan covers the whole bill, and the reward is the cost.
+correction:
+  # How much of the correction that training finds is kept. Much of it is chance.
+  share: 0.7
+  # In the place of agent.input_noise.
+  input_noise: 0.6
+  # In the place of agent.weight_decay.
+  weight_decay: 2.0

@@ -29,6 +29,8 @@ env:
     min_soc: 0.0
     # The highest charge, as a share of the capacity.
     max_soc: 1.0
+    # The charge at the start of scoring, as a share of the capacity. By default min_soc.
+    start_soc: null
     # The share of the energy above min_soc that is lost in an hour.
     self_discharge_per_hour: 0.0
     # On each kWh delivered.

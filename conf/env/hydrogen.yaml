@@ -39,6 +39,8 @@ env:
     discharge_efficiency: 0.95
     min_soc: 0.0
     max_soc: 1.0
+    # The charge at the start of scoring, as a share of the capacity. By default min_soc.
+    start_soc: null
     self_discharge_per_hour: 0.0
     # On each kWh delivered, besides the wear below.
     wear_cost_per_kwh: 0.0

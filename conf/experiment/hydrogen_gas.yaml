@@ -9,6 +9,3 @@ env:
   case: 4
   electrolyser: {capital_per_kw: 0}
   fuel_cell: {capital_per_kw: 0}
-data:
-  # Gas is kept for longer than a week, so single weeks would end with it unsold.
-  split: folds

@@ -1,4 +1,3 @@
 # @package agent
-solver: compiled
 # Chosen on validation weeks.
 peak_margin: 0.3

@@ -14,6 +14,7 @@ from energyrl_cli.deploy import choices, steering
 from energyrl_cli.deploy.choices import Choice, Moment
 from energyrl_cli.deploy.clock import SiteClock
 from energyrl_cli.deploy.counters import Counters
+from energyrl_cli.deploy.forecasts import sent_forecast
 from energyrl_cli.deploy.memory import BAND, FLOWS, Layout, Memory
 from energyrl_cli.deploy.messages import Decision, FieldError, Measurement
 from energyrl_cli.deploy.peaks import Peaks
@@ -31,6 +32,7 @@ from energyrl_cli.grid.band import SOC_KWH, mode_of
 from energyrl_cli.grid.forecast import NET_LOAD_PARTS
 from energyrl_cli.grid.tariffs.timetable import SATURDAY
 from energyrl_cli.grid.value_support import ValuedSystem
+from energyrl_cli.series.site import PV_FORECAST
 
 PathLike = str | os.PathLike[str]
 # Within a step, the state file is written at most this often, since small computers run on memory cards.
@@ -151,7 +153,12 @@ class Controller:
         step = self.clock.step_at(called_s)
         self._screen.refuse_mistakes(call)
         self.peaks.refuse_mistakes(call)
-        price_notes, has_new_prices = self._prices.remember(call, step)
+        uses_forecast = PV_FORECAST in self.system.site.series and self._agent.uses_pv_forecast
+        forecast = sent_forecast(
+            call, step, self.clock, self.memory, self._screen.most_kw("pv"), uses_forecast
+        )
+        price_notes, has_new_prices = self._prices.remember(call)
+        forecast.write_to(self.memory)
 
         is_late, order_notes = self._place_in_time(step)
         called_steps = self.memory.called_steps()
@@ -161,7 +168,7 @@ class Controller:
             self.counters.record(call, step, called_s, int(called_steps[-1]) if len(called_steps) else None)
         earlier_steps = called_steps[called_steps < step]
         notes = [*readings.notes, *order_notes, *_gap_notes(earlier_steps, step), *self.counters.notes(step)]
-        notes += [*self.clock.notes(call.time), *price_notes]
+        notes += [*self.clock.notes(call.time), *price_notes, *forecast.notes]
 
         window = self._window(step, readings.flows or dict.fromkeys(FLOWS, 0.0), call.time)
         told_kw = self.peaks.told_kw(call, window, notes)

@@ -112,7 +112,8 @@ def exported(folder: RunFolder, suffix: str) -> dict[str, bytes]:
 
         assert isinstance(system, HasStateGrid)
         meanings = system.value_input_meanings(system.task(system.split.train))
-        return {suffix: value_as_onnx(policy, about | {"features": meanings})}
+        features = {str(name): meanings[name] for name in policy["state"]}
+        return {suffix: value_as_onnx(policy, about | {"features": features})}
 
     about["features"] = {str(name): system.features[name].meaning for name in policy["state"]}
     about["actions"] = {str(name): system.choices[name] for name in policy["actions"]}

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from energyrl_cli.core.task import Arrays
+from energyrl_cli.series.site import PV_FORECAST
 
 KEPT_DAYS = 371
 NO_STEP = np.iinfo(np.int64).min
@@ -17,6 +18,7 @@ PRICE_PART_S = 300  # no market's prices are finer
 # What was known of the site when a step was decided, as the run's series.
 FLOWS = ("load", "pv", "wind", "carbon")
 PRICES = ("price", "export_price")
+PUBLISHED = (*PRICES, PV_FORECAST)  # these are known before their steps
 # The fields of a call that are levels rather than rates. The change in one, over a step, is an energy.
 LEVELS = ("soc_kwh", "import_total_kwh", "export_total_kwh", "pv_total_kwh")
 BAND = ("min_kw", "max_kw", "import_cap_kw")
@@ -45,7 +47,7 @@ class Layout:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of each column's entry in one row."""
         return {
-            **dict.fromkeys((*FLOWS, *PRICES, *BAND, "hydrogen_kw", "weekend"), ()),
+            **dict.fromkeys((*FLOWS, *PUBLISHED, *BAND, "hydrogen_kw", "weekend"), ()),
             **{f"{name}_parts": (self.price_parts,) for name in PRICES},
             "called_s": (),  # the time of the step's last call
             "levels_at_call": (len(LEVELS),),
@@ -106,6 +108,6 @@ class Memory:
         return np.sort(self.steps[~np.isnan(self.columns["called_s"])], kind="stable")
 
     def forget_calls_after(self, step: int) -> None:
-        """Forget all that was measured or decided in later steps. Their prices stay."""
+        """Forget all that was measured or decided in later steps. Their prices and forecasts stay."""
         later_steps = self.steps[self.steps > step]
-        self.write(later_steps, {name: np.nan for name in self.columns if not name.startswith(PRICES)})
+        self.write(later_steps, {name: np.nan for name in self.columns if not name.startswith(PUBLISHED)})

@@ -64,17 +64,30 @@ class _Message(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 
 
-class PublishedPrice(_Message):
-    """The market's prices from one time on, under the keys that the common sources of prices use."""
+class Entry(_Message):
+    """One interval of a list, under the keys that the common sources of prices and forecasts use."""
 
     model_config = ConfigDict(extra="ignore")  # those sources add keys of their own
 
-    time: Time = Field(validation_alias=AliasChoices("time", "start", "start_time", "startsAt", "valid_from"))
+    time: Time = Field(
+        validation_alias=AliasChoices("time", "start", "start_time", "startsAt", "valid_from", "period_start")
+    )
     end: Time | None = Field(
         None,
         validation_alias=AliasChoices("end", "end_time", "valid_to"),
         description="By default the next entry's time.",
     )
+
+
+class ForecastPower(Entry):
+    """The PV's expected mean output from one time on."""
+
+    pv_kw: Amount | None = Field(validation_alias=AliasChoices("pv_kw", "pv_estimate"))
+
+
+class PublishedPrice(Entry):
+    """The market's prices from one time on."""
+
     price: Amount | None = Field(
         validation_alias=AliasChoices("price", "value", "value_inc_vat", "price_per_kwh", "per_kwh", "total"),
         description="In the call's price_unit. Null means that it is not published yet.",
@@ -92,6 +105,9 @@ class Measurement(_Message):
     wind_kw: Amount = Field(0.0, description="The wind turbine's output.")
     prices: list[PublishedPrice] | None = Field(
         None, max_length=MAX_PRICES, description="Market prices as they are published. They are remembered."
+    )
+    pv_forecast: list[ForecastPower] | None = Field(
+        None, max_length=MAX_PRICES, description="The PV's expected output. It is remembered."
     )
     hydrogen_kwh: Level | None = Field(None, description="The usable gas. By default it is counted along.")
     carbon: Level | None = Field(None, description="kg per imported kWh, if the run had such a series.")

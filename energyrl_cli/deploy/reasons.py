@@ -66,7 +66,7 @@ def policy_reason(
     """Why the policy's controller, which has just acted from `state`, led to these flows."""
     system = window.system
     trade = system.trade_at(task, window.t, state, flows)
-    if not isinstance(controller, Greedy):
+    if kind_of(policy) != PolicyKind.VALUE:
         return plain_reason(policy, flows, trade)
     worths = store_worths(system.trained or system, policy, controller, state, window.t)
     return " ".join(system.reasons_in_money(task, worths, flows, trade))

@@ -8,13 +8,13 @@ import pandas as pd
 
 from energyrl_cli.core.task import Arrays
 from energyrl_cli.deploy.counters import Counters
-from energyrl_cli.deploy.memory import FLOWS, PRICES, Memory
+from energyrl_cli.deploy.memory import FLOWS, PRICES, PUBLISHED, Memory
 
 # Together they fit into the ring.
 DAYS_BACK = 366
 DAYS_AHEAD = 3
 # The columns that are means over a step, and so can be laid onto steps of another length.
-MEANS = (*FLOWS, *PRICES, "weekend", "guessed_import_kw", "min_kw", "max_kw")
+MEANS = (*FLOWS, *PUBLISHED, "weekend", "guessed_import_kw", "min_kw", "max_kw")
 
 
 def _on_steps_of(new: Memory, old: Memory, old_steps: np.ndarray, columns: Arrays) -> pd.DataFrame:

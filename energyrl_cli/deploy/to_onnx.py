@@ -181,6 +181,8 @@ def value_as_onnx(policy: Arrays, about: dict[str, Any]) -> bytes:
     linked = graph.node(
         "Add", graph.node("Mul", logistic, slopes.is_bounded), graph.node("Mul", sinh, ~slopes.is_bounded)
     )
+    if "weight_planned" in policy:
+        linked = graph.node("Add", linked, graph.node("MatMul", "features", policy["weight_planned"]))
     # A slope is multiplied by its axis's feature if it has one, and else by 1.
     picks = policy["state"][:, None] == policy["axis_worth_feature"][slopes.axis_numbers]
     factors = graph.dense("features", picks, ~picks.any(axis=0))

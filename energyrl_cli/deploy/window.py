@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from energyrl_cli.deploy.clock import SiteClock
-from energyrl_cli.deploy.memory import FLOWS, PRICES, Memory
+from energyrl_cli.deploy.memory import FLOWS, PUBLISHED, Memory
 from energyrl_cli.grid.history import EarlierDays
 from energyrl_cli.grid.market import published_until
 from energyrl_cli.grid.value_support import LONGEST_MONTH_DAYS, ValuedSystem
@@ -76,7 +76,7 @@ def window_at(
 ) -> Window:
     """Lay what is remembered, and the measurements `now`, onto the steps around `step`."""
     first, end = _extent(system, clock, step, called_at, days_back)
-    series = memory.read(PRICES, first, end)
+    series = memory.read(PUBLISHED, first, end)
     unknown = np.full(end - step - 1, np.nan)
     for name, past in memory.read(FLOWS, first, step).items():
         series[name] = np.r_[past, now[name], unknown]

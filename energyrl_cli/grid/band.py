@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from energyrl_cli.core import slots
+from energyrl_cli.core.rollout import runs_in_python
 from energyrl_cli.grid.demand import charged_headroom_kw
 from energyrl_cli.jit import inline, kernel, numbered, routine, supplies
 from energyrl_cli.physics.battery import Battery
@@ -161,7 +162,7 @@ def _compiled_band(asking: Asking, state: np.ndarray, t: int, actions: np.ndarra
 
 def band_at(asking: Asking, state: np.ndarray, t: int, actions: np.ndarray) -> Band:
     """`decide_band` for a caller in Python."""
-    if getattr(asking.measured.controller, "runs_in_python", False):
+    if runs_in_python(asking.measured.controller):
         return decide_band(asking, state, t, actions)
     return _compiled_band(asking, state, t, actions)
 

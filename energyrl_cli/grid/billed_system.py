@@ -91,7 +91,6 @@ class BilledSystem(System, HasTariff, HasExportConstants):
     # Use on a real plant
 
     def settings_in_use(self) -> Any:
-        """The settings without any that only stage an experiment."""
         return self.settings.model_copy(update={"control": "mean"})
 
     def continued_on(self, site: Site, split: Split) -> Self:
@@ -126,7 +125,7 @@ class BilledSystem(System, HasTariff, HasExportConstants):
     @property
     def bills_whole_months(self) -> bool:
         """Whether a month is billed as one. Otherwise each block is billed apart, as a part of a month."""
-        return self.split.name in ("none", "folds")
+        return self.split.name in ("none", "folds", "dates")
 
     def billing(self, part: Part) -> Billing:
         if part not in self._billings:

@@ -3,10 +3,11 @@
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import model_validator
 
 from energyrl_cli.core.settings import EnvSettings
 from energyrl_cli.physics.battery import Battery, BatterySettings
-from energyrl_cli.schema import NonNegative, Section
+from energyrl_cli.schema import NonNegative, Section, Share
 from energyrl_cli.series.settings import Hour
 
 
@@ -28,6 +29,19 @@ class SiteBatterySettings(BatterySettings):
 
     charge_power_kw: NonNegative | None = None
     charge_from_grid: bool = True
+    start_soc: Share | None = None
+
+    @model_validator(mode="after")
+    def _starts_within_its_limits(self) -> Self:
+        if self.start_soc is not None and not self.min_soc <= self.start_soc <= self.max_soc:
+            raise ValueError(f"start_soc ({self.start_soc}) must lie from min_soc to max_soc")
+        return self
+
+    def start_kwh(self, battery: Battery) -> float:
+        """The charge at which scoring starts, in this battery as a plant has it."""
+        if self.start_soc is None:
+            return battery.min_kwh
+        return min(self.start_soc * self.capacity_kwh, battery.max_kwh)
 
     def at_step(self, step_hours: float) -> Battery:
         battery = super().at_step(step_hours)

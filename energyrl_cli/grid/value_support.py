@@ -3,10 +3,11 @@
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 
 from energyrl_cli.core.protocols import HasStateGrid
 from energyrl_cli.core.state_grid import Axis
@@ -15,14 +16,22 @@ from energyrl_cli.grid.bill import Billing
 from energyrl_cli.grid.billed_system import BilledSystem
 from energyrl_cli.grid.demand import Demand, headroom_kw, make_demand
 from energyrl_cli.grid.forecast import NET_LOAD_PARTS
-from energyrl_cli.grid.history import EarlierDays, History, Input
-from energyrl_cli.grid.market import OUTLOOK
+from energyrl_cli.grid.history import WINDOWS_HOURS, EarlierDays, History, Input
+from energyrl_cli.grid.market import OUTLOOK, published_until
+from energyrl_cli.grid.planned_worth import LEVELS, PLANNED_WORTHS, Planned, Reach, Store, planned
 from energyrl_cli.grid.reasons import Trade, battery_reason, gas_reason
+from energyrl_cli.grid.scenarios import SERIES, Known
+from energyrl_cli.grid.tariffs.timetable import SATURDAY
 from energyrl_cli.physics.battery import Battery
+from energyrl_cli.series.site import PV_FORECAST
 from energyrl_cli.series.split import Part
 
 LONGEST_MONTH_DAYS = 31
 WEEK_HOURS = 168
+NOTED_SHARE = 0.02  # of the optimum's gain
+# Of the plans that `agent=value` starts from. Saved policies rest on these, so they never change.
+REACH = Reach(horizon_hours=24, history_days=18, memory_hours=1.5, price_days=7)
+MARKET_REACH = REACH._replace(horizon_hours=48)
 
 
 def fineness_for(battery: Battery) -> int:
@@ -84,6 +93,32 @@ class ValuedSystem(BilledSystem, HasStateGrid):
     def trade_at(self, task: Task, t: int, state: np.ndarray, flows: Mapping[str, float]) -> Trade:
         """What step `t` did on the grid, from the state before it and its row of the trace."""
 
+    def notes(self, reward: Any, own: Mapping[str, float], baseline: Mapping[str, float]) -> list[str]:
+        notes = super().notes(reward, own, baseline)
+        battery = self.settings.battery
+        if given_kwh := ((battery.start_soc or battery.min_soc) - battery.min_soc) * battery.capacity_kwh:
+            notes.append(
+                f"Scoring starts with {given_kwh:.3g} kWh in the battery. That is free energy for every "
+                "controller "
+                "but the baseline, as none has to end with it."
+            )
+        return notes
+
+    def cut_off_notes(self, trace: pd.DataFrame, possible_gain: float) -> list[str]:
+        """A note if what the scored weeks leave in the stores is worth a part of the optimum's gain."""
+        if self.split.name not in ("weeks", "validation"):
+            return []
+        last_rows = trace.groupby("block").tail(1)
+        empty_kwh = self.task(self.split.score).params.battery.min_kwh
+        left_kwh = (last_rows["soc_kwh"] - empty_kwh + last_rows.get("hydrogen_kwh", 0.0)).sum()
+        share = left_kwh * trace["price"].abs().mean() / abs(possible_gain)
+        if share < NOTED_SHARE:
+            return []
+        return [
+            f"The scored weeks end with {left_kwh:,.3g} kWh in store, which no controller is credited for. "
+            f"At the mean price that is {share:.0%} of the optimum's gain. data.split=folds cuts nothing off."
+        ]
+
     def holds_peak(self, task: Task, t: int, state: np.ndarray, import_kw: float) -> bool:
         """Whether an import at step `t` is just the highest that raises no charged peak."""
         return bool(self.tariff.demand) and abs(headroom_kw(task.params.demand, state, t) - import_kw) < 1e-6
@@ -103,7 +138,106 @@ class ValuedSystem(BilledSystem, HasStateGrid):
             sentences.append(gas_reason(worths["hydrogen_kwh"], power_kw, trade))
         return sentences
 
-    def _input_groups(self, task: Task) -> list[tuple[bool, dict[str, Input]]]:
+    # Planning through scenarios
+
+    @abstractmethod
+    def planned_store(self) -> Store:
+        """The battery and its connection, as `planned_worth` takes them."""
+
+    def store_with(
+        self, discharges_to_grid: bool, wear_cost_per_kwh: float, depth_costs: np.ndarray
+    ) -> Store:
+        """A `planned_store`, from what only the system itself knows."""
+        grid = self.settings.grid
+        return Store(
+            battery=Battery(*map(float, self.task(self.split.train).params.battery)),
+            step_hours=self.site.step_hours,
+            import_limit_kw=grid.most_import_kw,
+            export_limit_kw=np.inf if grid.export_limit_kw is None else float(grid.export_limit_kw),
+            curtails_when_negative=grid.curtail_when_negative,
+            charges_from_grid=self.settings.battery.charge_from_grid,
+            discharges_to_grid=discharges_to_grid,
+            wear_cost_per_kwh=float(wear_cost_per_kwh),
+            depth_costs=depth_costs.astype(np.float32),
+        )
+
+    @property
+    def plans_whole_bill(self) -> bool:
+        """Whether a plan through scenarios leaves out nothing that matters here."""
+        return not self.tariff.demand
+
+    def planned(
+        self, part: Part, reach: Reach, steps: np.ndarray, windows_hours: tuple[tuple[int, int], ...] = ()
+    ) -> Planned:
+        """What plans through scenarios say after each of those steps, from what the part may see."""
+        history = self.history_of(part)
+        site = self.site
+        columns = {
+            "load_kw": history.load_kw,
+            "generation_kw": history.generation_kw,
+            "forecast_kw": np.where(part.visible, site.series.get(PV_FORECAST, np.nan), np.nan),
+            "carbon_price": np.nan_to_num(self.carbon_price({"carbon": history.carbon}))
+            + np.zeros(len(site)),
+            "price": history.price,
+            "export_price": history.export_price,
+        }
+        weekday = self.rates.calendar.weekday
+        ahead = round(reach.horizon_hours / site.step_hours) + 1
+        # The calendar ends soon after the data, and last week's days then stand in.
+        later = np.arange(len(weekday), max(len(site) + ahead, len(weekday)))
+        week = round(WEEK_HOURS / site.step_hours)
+        weekday = np.r_[weekday, weekday[np.clip(later - week, 0, len(weekday) - 1)]]
+        known = Known(
+            series=np.column_stack([columns[name] for name in SERIES._fields]),
+            is_weekend=weekday >= SATURDAY,
+            prices_until=published_until(site, self.known_from_hour),
+            forecast_until=self.forecast_until,
+        )
+        return planned(site, self.planned_store(), known, reach, steps, windows_hours)
+
+    @property
+    def forecast_until(self) -> np.ndarray:
+        """For each step, the first whose PV forecast is not issued yet. A live one holds only issued ones."""
+        if self.site.runs_on:
+            return np.full(len(self.site), len(self.site))
+        return published_until(self.site, self.data.pv_forecast.issued_hour)
+
+    def _plan_inputs(
+        self, part: Part, steps: np.ndarray | slice
+    ) -> tuple[dict[str, Input], dict[str, Input]]:
+        """The plans' worths and their net loads. They are worked out only for the `steps`."""
+        reach = MARKET_REACH if self.is_market else REACH
+
+        @cache
+        def columns() -> np.ndarray:
+            values, net_kw = self.planned(part, reach, np.arange(len(self.site))[steps], WINDOWS_HOURS)
+            level_kwh = max(self.planned_store().battery.usable_kwh, 1e-9) / (LEVELS - 1)
+            found = np.zeros((LEVELS - 1 + len(WINDOWS_HOURS), len(self.site)), dtype=np.float32)
+            found[:, steps] = np.hstack([np.diff(values, axis=1) / level_kwh, net_kw]).T
+            return found
+
+        def column(number: int) -> np.ndarray:
+            return columns()[number]
+
+        worths = {
+            name: (
+                f"by plans through past days: a kWh's worth in part {number + 1} of the charge",
+                partial(column, number),
+            )
+            for number, name in enumerate(PLANNED_WORTHS)
+        }
+        net_loads = {
+            "forecast_net_{}_{}h_kw".format(*window): (
+                "the net load from {} to {} h ahead, by past days and the PV forecast".format(*window),
+                partial(column, len(worths) + number),
+            )
+            for number, window in enumerate(WINDOWS_HOURS)
+        }
+        return worths, net_loads
+
+    # What `agent=value` sees
+
+    def _input_groups(self, task: Task, steps: np.ndarray | slice) -> list[tuple[bool, dict[str, Input]]]:
         """The inputs in groups, each with whether it says anything under these settings."""
         # A policy that will decide before each step learns from what it will know then.
         knowing = self if self.settings.control == "mean" else self.as_measured
@@ -130,22 +264,28 @@ class ValuedSystem(BilledSystem, HasStateGrid):
             and not self.tariff.netting
             and bool(exports.series or np.ptp(exports.by_clock))
         )
+        worths, net_loads = knowing._plan_inputs(task.part, steps)
+        has_forecast = PV_FORECAST in self.site.series
         return [
             (True, history.clock_inputs() | history.flow_inputs() | {"price": prices.pop("price")}),
             (self.import_prices_differ_by_day, prices | outlook),
             (has_own_exports, export_prices),
             (bool(self.settings.carbon_price_per_tonne), history.carbon_inputs()),
             (bool(self.tariff.demand), history.peak_inputs() | month),
+            (bool(task.params.battery.usable_kwh) and (has_forecast or not self.tariff.demand), worths),
+            (has_forecast, net_loads),
         ]
 
     def value_input_meanings(self, task: Task) -> dict[str, str]:
-        groups = [inputs for is_useful, inputs in self._input_groups(task) if is_useful]
+        groups = [inputs for is_useful, inputs in self._input_groups(task, slice(0)) if is_useful]
         return {name: meaning for inputs in groups for name, (meaning, _) in inputs.items()}
 
     def value_inputs(
         self, task: Task, names: Sequence[str], steps: np.ndarray | slice = slice(None)
     ) -> np.ndarray:
-        makers = {name: make for _, inputs in self._input_groups(task) for name, (_, make) in inputs.items()}
+        makers = {
+            name: make for _, inputs in self._input_groups(task, steps) for name, (_, make) in inputs.items()
+        }
         return np.nan_to_num(np.stack([makers[name]()[steps].astype(np.float32) for name in names], axis=1))
 
     def value_input_noise(self, names: Sequence[str]) -> np.ndarray:

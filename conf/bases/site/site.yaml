@@ -14,5 +14,9 @@ decimal: null
 align: exact
 # Gaps up to this long are filled. Longer ones are left out.
 max_gap_hours: 2.0
-# weeks, validation, folds or none.
+# weeks, validation, folds or none. auto is weeks, or folds for a plant that keeps energy for longer than that.
 split: weeks
+# A date on the site's clock. Training then takes all that lies before it, and scoring runs from it on, unbroken.
+score_from: null
+# Scoring ends just before this date. By default it runs to the data's end.
+score_until: null

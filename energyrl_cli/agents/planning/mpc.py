@@ -1,10 +1,10 @@
-"""Model predictive control: at every step, the optimum's own model is solved on a forecast."""
+"""Model predictive control: planning the hours ahead again and again, on what is known by then."""
 
 import itertools
 import threading
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,90 +13,135 @@ from energyrl_cli.agents.base import AgentSettings, Fit, Training
 from energyrl_cli.agents.planning.base import Planning
 from energyrl_cli.core import slots
 from energyrl_cli.core.protocols import PlansOnForecast, PlansQuickly
+from energyrl_cli.core.python_policy import PythonPolicy
 from energyrl_cli.core.rollout import Replay, Script, for_each_block, run_from
 from energyrl_cli.core.settings import RewardSettings
+from energyrl_cli.core.state_grid import Axis, Greedy, make_grid
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.errors import UserError
 from energyrl_cli.grid.band import Inverter
 from energyrl_cli.grid.control import control_of, copy_for_thread, scored_task
 from energyrl_cli.grid.forecast import Forecaster
-from energyrl_cli.jit import Stopwatch, supplies
+from energyrl_cli.grid.planned_worth import LEVELS, Reach
+from energyrl_cli.grid.scenarios import SETTLING_DAYS
+from energyrl_cli.grid.value_support import ValuedSystem
+from energyrl_cli.jit import Stopwatch
+from energyrl_cli.physics.battery import TINY
 from energyrl_cli.schema import Count, NonNegative, Positive
 
 
 class MpcSettings(AgentSettings):
     """The keys of `agent=mpc`: how far it looks ahead, and how much of the past its forecasts use."""
 
-    horizon_hours: Annotated[float, Field(ge=1, le=24)]
+    horizon_hours: Annotated[float, Field(ge=1, le=168)]
     history_days: Annotated[Count, Field(le=60)]
     memory_hours: Positive
     # These defaults are how a run behaves that was saved without the keys.
-    solver: Literal["highs", "compiled"] = "highs"
+    solver: Literal["auto", "scenarios", "compiled", "highs"] = "highs"
     peak_margin: NonNegative = 0.0
-
-
-class Planner(NamedTuple):
-    """A controller that plans in Python, from the plant's state and the step. No kernel can run it."""
-
-    decide: Callable[[np.ndarray, int], np.ndarray]
-    runs_in_python: bool = True
-
-
-@supplies(slots.act, Planner)
-def _act(planner: Planner, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
-    actions[:] = planner.decide(state, t)
+    price_days: Annotated[Count, Field(le=14)] = 1
 
 
 class Mpc(Planning):
-    """Plans over the horizon at every step, and carries out only the plan's first action."""
+    """Plans over the horizon again and again, and carries out only each plan's start."""
 
-    summary = "solves the optimum's model at every step, on forecasts made from the past"
+    summary = "plans the hours ahead again and again, on forecasts made from the past"
     Settings = MpcSettings
+    uses_pv_forecast = True
 
     settings: MpcSettings
 
+    def _solver(self, system: System) -> str:
+        """The best solver for this system, unless the settings name one."""
+        if self.settings.solver != "auto":
+            return self.settings.solver
+        if isinstance(system, ValuedSystem) and system.plans_whole_bill:
+            return "scenarios"
+        return "compiled" if isinstance(system, PlansQuickly) else "highs"
+
     def check(self, system: System, reward: RewardSettings) -> None:
-        if self.settings.solver == "compiled" and not isinstance(system, PlansQuickly):
+        solver = self.settings.solver
+        if solver == "compiled" and not isinstance(system, PlansQuickly):
             raise UserError(f"env={system.settings.name} has no compiled planner. Use agent.solver=highs.")
-        if self.settings.solver == "highs" and self.settings.peak_margin:
+        if solver == "highs" and self.settings.peak_margin:
             raise UserError("Only agent.solver=compiled keeps a margin. With highs, set agent.peak_margin=0.")
+        if solver == "scenarios" and not (isinstance(system, ValuedSystem) and system.plans_whole_bill):
+            raise UserError(
+                "agent.solver=scenarios plans no demand charge and no gas. Use agent.solver=auto."
+            )
+
+    def unused_keys(self, system: System, reward: RewardSettings) -> list[str]:
+        return [] if self._solver(system) == "compiled" else ["agent.peak_margin"]
 
     def history_days(self) -> int:
-        return self.settings.history_days + 1
+        return max(self.settings.history_days, self.settings.price_days) + SETTLING_DAYS
+
+    def _by_scenarios(self, system: ValuedSystem, task: Task, steps: np.ndarray) -> Callable[[Task], Greedy]:
+        settings = self.settings
+        reach = Reach(
+            settings.horizon_hours, settings.history_days, settings.memory_hours, settings.price_days
+        )
+        values = system.planned(task.part, reach, steps).values
+        battery = task.params.battery
+        charge = Axis(
+            "soc_kwh", battery.min_kwh, battery.min_kwh + max(battery.usable_kwh, TINY), LEVELS, 1.0
+        )
+        grid = make_grid([charge], system.grid_coordinates, task, system.acting_fineness())
+        row_of_step = np.zeros(len(task.local_hour), dtype=np.int64)
+        row_of_step[steps] = np.arange(len(steps))
+        # The values are money, whatever the run's reward.
+        weights = system.task(task.part).params.weights
+        return lambda variant: Greedy(
+            system.one_step_model(variant.with_params(weights=weights)), grid, values, row_of_step
+        )
 
     def deciding(
         self, system: System, task: Task, policy: Arrays, reward: RewardSettings, steps: np.ndarray
-    ) -> Callable[[Task], Planner]:
+    ) -> Callable[[Task], PythonPolicy | Greedy]:
+        settings = self.settings
+        solver = self._solver(system)
+        if solver == "scenarios":
+            assert isinstance(system, ValuedSystem)
+            return self._by_scenarios(system, task, steps)
         forecaster = Forecaster(
             system.site,
             system.split.score.visible,
             system.settings.day_ahead_hour,
-            self.settings.horizon_hours,
-            self.settings.history_days,
-            self.settings.memory_hours,
+            settings.horizon_hours,
+            settings.history_days,
+            settings.memory_hours,
+            settings.price_days,
+            system.forecast_until if isinstance(system, ValuedSystem) else None,
         )
 
         def decide(state: np.ndarray, t: int, **supposing: Any) -> np.ndarray:
-            if self.settings.solver == "highs":
+            if solver == "highs":
                 assert isinstance(system, PlansOnForecast)
                 return system.first_action(state, t, forecaster(t), **supposing)
             assert isinstance(system, PlansQuickly)
-            margin_kw = self.settings.peak_margin * forecaster.net_load_error_kw(t)
+            margin_kw = settings.peak_margin * forecaster.net_load_error_kw(t)
             return system.quick_first_action(state, t, forecaster(t), margin_kw, **supposing)
 
-        return lambda variant: Planner(
+        return lambda variant: PythonPolicy(
             decide if variant is task else partial(decide, supposed=variant.params)
         )
 
-    def plan(self, system: System, training: Training) -> tuple[Fit, Script]:
+    def plan(self, system: System, training: Training) -> tuple[Fit, Any]:
         control = control_of(system)
         task = scored_task(system, None, control)
-        if control == "mean":
-            shared: Any = self.deciding(system, task, {}, training.reward, task.part.steps)(task)
-        else:
-            shared = self.inverter(system, {}, training.reward, control)
         total_steps = len(task.part.steps)
+        watch = Stopwatch()
+        with watch.running():
+            if control == "mean":
+                shared: Any = self.deciding(system, task, {}, training.reward, np.unique(task.part.steps))(
+                    task
+                )
+            else:
+                shared = self.inverter(system, {}, training.reward, control)
+        if self._solver(system) == "scenarios":  # its plans do not depend on the state, and are all made
+            return Fit({}, total_steps, watch.seconds), shared
+
         steps_taken = itertools.count(1)
         stop = threading.Event()
 
@@ -116,7 +161,6 @@ class Mpc(Planning):
                 raise
             return plan.actions[start:]
 
-        watch = Stopwatch()
         with watch.running():
             plans = for_each_block(task, run_block)
         script = Script(np.concatenate(plans), taken=np.zeros(1, dtype=np.int64))

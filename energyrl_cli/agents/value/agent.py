@@ -19,9 +19,9 @@ from energyrl_cli.core.state_grid import Greedy, make_grid
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.errors import UserError
-
-# Acting tries each state once, so it can afford this many times the powers that a sweep tries.
-FINER_WHEN_ACTING = 4
+from energyrl_cli.grid.scenarios import SETTLING_DAYS
+from energyrl_cli.grid.value_support import REACH
+from energyrl_cli.series.site import PV_FORECAST
 
 
 def one_blas_thread() -> Any:
@@ -54,8 +54,7 @@ def greedy_at(system: HasStateGrid, task: Task, policy: Arrays, steps: np.ndarra
     values = values_for(policy, inputs, precision=np.float64)
     row_of_step = np.zeros(len(task.local_hour), dtype=np.int64)
     row_of_step[steps] = np.arange(len(steps))
-    fineness = FINER_WHEN_ACTING * (system.action_fineness() + 1) - 1
-    grid = make_grid(axes_of(policy), system.grid_coordinates, task, fineness)
+    grid = make_grid(axes_of(policy), system.grid_coordinates, task, system.acting_fineness())
     return Greedy(system.one_step_model(task), grid, values, row_of_step)
 
 
@@ -65,6 +64,7 @@ class Value(Agent):
     summary = "learns what stored energy is worth at every state at once, and acts by that worth"
     Settings = ValueSettings
     seeded = True
+    uses_pv_forecast = True
 
     settings: ValueSettings
 
@@ -73,6 +73,13 @@ class Value(Agent):
             raise UserError(
                 f"agent=value needs a grid of states, which env={system.settings.name} does not give."
             )
+        if PV_FORECAST in system.site.series and not self.settings.starts_from_plan:
+            raise UserError(
+                "data.pv_forecast reaches agent=value through its plans. Set agent.starts_from_plan=true."
+            )
+
+    def history_days(self) -> int:
+        return REACH.history_days + SETTLING_DAYS if self.settings.starts_from_plan else 0
 
     def fit(self, system: System, training: Training) -> Fit:
         settings = self.settings

@@ -9,12 +9,20 @@ import pandas as pd
 
 from energyrl_cli.agents.base import Fit, Training
 from energyrl_cli.agents.policy import PolicyKind, labelled
-from energyrl_cli.agents.value.policy import Slopes, axes_as_arrays, normalised_inputs, values_for
+from energyrl_cli.agents.value.peak_sweep import is_store_and_peak, peak_sweep
+from energyrl_cli.agents.value.policy import (
+    Slopes,
+    axes_as_arrays,
+    normalised_inputs,
+    planned_weights,
+    values_for,
+)
 from energyrl_cli.agents.value.regression import Regression
-from energyrl_cli.agents.value.settings import ValueSettings
+from energyrl_cli.agents.value.settings import Correction, ValueSettings
 from energyrl_cli.core.rollout import run_from
 from energyrl_cli.core.state_grid import Greedy, Grid, make_grid, sweep
 from energyrl_cli.core.task import Arrays, Task
+from energyrl_cli.grid.planned_worth import PLANNED_WORTHS
 from energyrl_cli.jit import Stopwatch
 from energyrl_cli.threads import in_threads
 
@@ -40,6 +48,8 @@ class ValueLearner:
         self.axes = system.state_axes(self.task, settings.levels)
         self.slopes = Slopes(self.axes)
         self.names = list(system.value_input_meanings(self.task))
+        if not settings.starts_from_plan:
+            self.names = [name for name in self.names if name not in PLANNED_WORTHS]
         self.inputs = system.value_inputs(self.task, self.names)
         self.network = Regression(len(self.names), settings.units, self.slopes.is_bounded, self.rng)
 
@@ -57,6 +67,13 @@ class ValueLearner:
             **axes_as_arrays(self.axes),
             **self.network.layers,
         }
+        # A plan's worths are money, so under any other reward they are only inputs.
+        if PLANNED_WORTHS[0] in self.names and training.reward.name == "cost":
+            self.policy["weight_planned"] = planned_weights(self.slopes, self.names, PLANNED_WORTHS)
+        weight_decay = settings.weight_decay if len(self.axes) == 1 else settings.grid_weight_decay
+        self.fitting = Correction(share=1.0, input_noise=settings.input_noise, weight_decay=weight_decay)
+        if "weight_planned" in self.policy and system.plans_whole_bill:
+            self.fitting = settings.correction
 
     def _grid(self) -> Grid:
         return make_grid(self.axes, self.system.grid_coordinates, self.task, self.system.action_fineness())
@@ -91,12 +108,13 @@ class ValueLearner:
         task = self._practise()
         model = self.system.one_step_model(task)
         trace_decay = self.settings.trace_decay**task.step_hours
+        sweep_grid = peak_sweep if is_store_and_peak(self.axes) else sweep
 
         def sweep_piece(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
             grid = self._grid()
             own_inputs = self.inputs[steps]
             estimates = values_for(self.policy, own_inputs, self.slopes) if has_estimates else None
-            returns = sweep(model, grid, steps, estimates, trace_decay)
+            returns = sweep_grid(model, grid, steps, estimates, trace_decay)
             earned = 0.0
             if estimates is not None:
                 own_model = self.system.one_step_model(self.task)
@@ -104,6 +122,9 @@ class ValueLearner:
                 state = self.task.start_states[0].copy()
                 earned = run_from(self.task, greedy, state, steps[0], steps[-1] + 1)
             slopes = self.slopes.of_values(returns, own_inputs, self.names)
+            if "weight_planned" in self.policy:  # the network learns only what the plan gets wrong
+                slopes -= own_inputs @ self.policy["weight_planned"]
+                slopes *= self.fitting.share
             return normalised_inputs(self.policy, own_inputs), slopes, earned
 
         swept = in_threads(sweep_piece, self._pieces(has_estimates))
@@ -123,15 +144,14 @@ class ValueLearner:
         settings = self.settings
         if round_number == 0:
             self.network.start_at(slopes)
-        weight_decay = settings.weight_decay if len(self.axes) == 1 else settings.grid_weight_decay
         batches = self.rng.integers(len(inputs), size=(settings.updates, settings.batch))
         # Drawing anew for each batch would take as long as the update.
         noise = self.rng.standard_normal((NOISE_ROWS + settings.batch, len(self.names)), dtype=np.float32)
-        noise *= settings.input_noise * self.system.value_input_noise(self.names)
+        noise *= self.fitting.input_noise * self.system.value_input_noise(self.names)
         for update, rows in enumerate(batches):
             noisy_inputs = inputs[rows] + noise[rows[0] % NOISE_ROWS :][: settings.batch]
             rate = self._learning_rate((round_number + update / settings.updates) / settings.rounds)
-            self.network.update(noisy_inputs, slopes[rows], rate, weight_decay)
+            self.network.update(noisy_inputs, slopes[rows], rate, self.fitting.weight_decay)
 
     def run(self) -> Fit:
         """Train for `agent.rounds`, from the checkpoint if there is one. Each round reports a new one."""

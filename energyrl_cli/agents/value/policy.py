@@ -105,6 +105,21 @@ class Slopes:
         return (slopes * self._rises(inputs, names)) @ self.sums
 
 
+def planned_weights(slopes: Slopes, names: Sequence[str], planned_names: Sequence[str]) -> np.ndarray:
+    """A matrix from inputs to the slopes of a plan, whose worths are for even parts of the first axis."""
+    store = slopes.axes[0]
+    plan_edges = np.linspace(store.low, store.high, len(planned_names) + 1)
+    overlaps = np.minimum.outer(plan_edges[1:], store.levels[1:]) - np.maximum.outer(
+        plan_edges[:-1], store.levels[:-1]
+    )
+    by_level = overlaps.clip(0) / np.diff(store.levels) / store.worth
+    is_along_store = slopes.axis_numbers == 0
+    weights = np.zeros((len(names), slopes.count), dtype=np.float32)
+    rows = [list(names).index(name) for name in planned_names]
+    weights[np.ix_(rows, is_along_store)] = by_level.repeat(is_along_store.sum() // (store.count - 1), axis=1)
+    return weights
+
+
 def normalised_inputs(policy: Arrays, inputs: np.ndarray) -> np.ndarray:
     return ((inputs - policy["mean"]) / policy["scale"]).clip(-INPUT_LIMIT, INPUT_LIMIT).astype(np.float32)
 
@@ -115,7 +130,8 @@ def values_for(
     """From rows of inputs in their own units to the value of each point of the grid after those steps.
 
     A bounded slope is the logistic function of its output. Any other is its hyperbolic sine, which is precise
-    near the usual worth and still reaches the rare steps at which a kWh saves a month's peak.
+    near the usual worth and still reaches the rare steps at which a kWh saves a month's peak. A policy
+    that starts from a plan adds that plan's slopes, which `weight_planned` picks from the inputs.
     """
     slopes = slopes or Slopes(axes_of(policy))
     values = np.zeros((len(inputs), slopes.count + 1), dtype=np.float32)
@@ -125,6 +141,9 @@ def values_for(
         for layer in (0, 1):
             hidden = np.maximum(hidden @ policy[f"weight_{layer}"] + policy[f"bias_{layer}"], 0)
         outputs = (hidden @ policy["weight_2"] + policy["bias_2"]).clip(-OUTPUT_LIMIT, OUTPUT_LIMIT)
-        linked = np.where(slopes.is_bounded, 1 / (1 + np.exp(-outputs)), np.sinh(outputs))
+        linked = np.sinh(outputs)
+        linked[:, slopes.is_bounded] = 1 / (1 + np.exp(-outputs[:, slopes.is_bounded]))
+        if "weight_planned" in policy:
+            linked += inputs[rows] @ policy["weight_planned"]
         values[rows] = slopes.to_values(linked, inputs[rows], policy["state"].tolist())
     return values

@@ -5,7 +5,15 @@ from typing import Annotated
 from pydantic import Field
 
 from energyrl_cli.agents.base import AgentSettings, Whole
-from energyrl_cli.schema import Count, NonNegative, Positive, Share
+from energyrl_cli.schema import Count, NonNegative, Positive, Section, Share
+
+
+class Correction(Section):
+    """How a network is trained that only corrects a plan."""
+
+    share: Share
+    input_noise: NonNegative
+    weight_decay: NonNegative
 
 
 class ValueSettings(AgentSettings):
@@ -21,3 +29,6 @@ class ValueSettings(AgentSettings):
     grid_weight_decay: NonNegative
     input_noise: NonNegative
     trace_decay: Share
+    # These defaults are for a run that was saved without the keys.
+    starts_from_plan: bool = False
+    correction: Correction = Correction(share=1.0, input_noise=0.0, weight_decay=0.0)

@@ -49,6 +49,7 @@ def measure(
         "import_kwh_grid_only": float(grid_only["import_kw"].sum() * step_hours),
         "peak_import_kw_grid_only": float(grid_only["import_kw"].max()),
         "hours": len(trace) * step_hours,
+        "cost_per_day": kpis["cost"] * 24 / (len(trace) * step_hours),
     }
 
 

@@ -39,11 +39,12 @@ def months_at_once(farm: Dairy, billing: Billing) -> int:
 
 
 def optimal_power_kw(
-    farm: Dairy, billing: Billing, idle_import_kw: np.ndarray, with_minimum: bool
+    farm: Dairy, billing: Billing, idle_import_kw: np.ndarray, with_minimum: bool, start_kwh: float
 ) -> tuple[np.ndarray, float]:
-    """The battery's power in each billed row, positive to charge. Each block starts empty.
+    """The battery's power in each billed row, positive to charge.
 
-    Also returns how much lower the cost could still be, which is 0 unless a search hit its limit.
+    The first block starts with `start_kwh` above the battery's minimum, and any other empty. Also returns how
+    much lower the cost could still be, which is 0 unless a search hit its limit.
     """
     inputs = farm.inputs[billing.steps]
     _, idle_export_kw = grid_flows_kw(inputs, 0.0)
@@ -55,7 +56,8 @@ def optimal_power_kw(
     gap = 0.0
     if not any(month.ties_steps for month in months):
         for first, end in itertools.pairwise([*np.flatnonzero(billing.starts_block), len(inputs)]):
-            power_kw[first:end], block_gap = Horizon(farm, inputs[first:end]).solve_in_pieces()
+            block = Horizon(farm, inputs[first:end], first_kwh=0.0 if first else start_kwh)
+            power_kw[first:end], block_gap = block.solve_in_pieces()
             gap += block_gap
         return power_kw, gap
 
@@ -64,7 +66,7 @@ def optimal_power_kw(
     done = 0  # how many months are planned
     for run in _tied_runs(billing, months):
         restarts[run[0].rows.start] = False
-        held_kwh = 0.0
+        held_kwh = 0.0 if done else start_kwh
         run_end = done + len(run)
         while done < run_end:
             import_kw, export_kw = grid_flows_kw(inputs, power_kw)
@@ -119,9 +121,10 @@ def first_power_kw(
 def optimal_rows(task: Task, billing: Billing, idle_import_kw: np.ndarray) -> tuple[np.ndarray, float]:
     """The rows of the run with the lowest bill, and how much lower it could still be."""
     plan = resting(task)  # its actions are filled in below
+    start_kwh = task.start_states[0, SOC_KWH] - task.params.battery.min_kwh
     # A minimum charge makes the program slow, and changes nothing if the plan without it stays above it.
     for with_minimum in (False, True):
-        power_kw, gap = optimal_power_kw(task.params, billing, idle_import_kw, with_minimum)
+        power_kw, gap = optimal_power_kw(task.params, billing, idle_import_kw, with_minimum, start_kwh)
         plan.actions[billing.steps, 0, 0] = power_kw
         rows = trace_rows(task, plan)
         if not billing.is_under_minimum(rows[:, ROW.import_kw], rows[:, ROW.export_kw]):

@@ -228,12 +228,14 @@ class Horizon:
         return Plan(change_kwh * kw_per_kwh, values[held], gap)
 
     def solve_in_pieces(self) -> tuple[np.ndarray, float]:
-        """The power and the gap, for steps that start empty and that no month ties.
+        """The power and the gap, for steps that no month ties.
 
         A year of binary variables is too much for one search, so the pieces between `cuts` are solved alone.
         """
         plans = [
-            Horizon(self.farm, self.inputs[first:last]).solve(end_empty=last < len(self.inputs))
+            Horizon(self.farm, self.inputs[first:last], first_kwh=0.0 if first else self.first_kwh).solve(
+                end_empty=last < len(self.inputs)
+            )
             for first, last in itertools.pairwise(self.cuts())
         ]
         return np.concatenate([plan.power_kw for plan in plans]), sum(plan.gap for plan in plans)

@@ -6,6 +6,7 @@ keeps the import at or below the higher of the month's peak so far and a line th
 the year.
 """
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
@@ -21,6 +22,7 @@ from energyrl_cli.grid.bands import NIGHT, PEAK
 from energyrl_cli.grid.demand import headroom_kw
 from energyrl_cli.jit import supplies
 from energyrl_cli.physics.battery import after_standing
+from energyrl_cli.series.split import Part
 
 RULES = {
     "idle": "never uses the battery",
@@ -107,13 +109,13 @@ def fit_levels(
     return max(results, key=lambda result: result[0])[1]
 
 
-def _monthly_lines(saving: Callable[[np.ndarray], float], highest_kw: float) -> np.ndarray:
+def _monthly_lines(saving: Callable[..., float], highest_kw: float) -> np.ndarray:
     """The best peak line for each month. One that training has not seen keeps the best common line."""
     tried_kw = [np.inf, *np.linspace(0, highest_kw, 41)]
     lines_kw = max((np.full(MONTHS, line_kw) for line_kw in tried_kw), key=saving)
     for month in range(MONTHS):
         changed = [np.where(np.arange(MONTHS) == month, line_kw, lines_kw) for line_kw in tried_kw]
-        lines_kw = max([lines_kw, *changed], key=saving)  # a tie goes to the first
+        lines_kw = max([lines_kw, *changed], key=partial(saving, month=month))  # a tie goes to the first
     return lines_kw
 
 
@@ -152,9 +154,31 @@ class Fitting:
     def __init__(self, task: Task, calendar: Calendar) -> None:
         self._task = task
         self._calendar = calendar
+        self._met_phases = np.unique(calendar.phase[task.part.steps])
+        self._savings: dict[tuple[bytes, bytes, int | None], float] = {}
 
-    def _saving(self, levels: np.ndarray, line_kw: np.ndarray | float = np.inf) -> float:
-        return total_reward(self._task, self._calendar.schedule(levels, line_kw))
+    @cached_property
+    def _tasks_by_month(self) -> list[Task]:
+        """For each month of the year, the task with only the blocks that reach into it."""
+        task = self._task
+        tasks = []
+        for month in range(MONTHS):
+            is_met = np.array([month in self._calendar.month[start:end] for start, end in task.part.spans])
+            part = Part(task.part.spans[is_met], task.part.visible)
+            tasks.append(dataclasses.replace(task, part=part, start_states=task.start_states[is_met]))
+        return tasks
+
+    def _saving(
+        self, levels: np.ndarray, line_kw: np.ndarray | float = np.inf, month: int | None = None
+    ) -> float:
+        """What a schedule saves. With `month`, only the blocks count that this month's line can change."""
+        # Many trials act alike, since a second level below the first counts as the first.
+        acting_levels = np.maximum.accumulate(levels[self._met_phases], axis=1)
+        key = (acting_levels.tobytes(), np.full(MONTHS, line_kw).tobytes(), month)
+        if key not in self._savings:
+            task = self._task if month is None else self._tasks_by_month[month]
+            self._savings[key] = total_reward(task, self._calendar.schedule(levels, line_kw))
+        return self._savings[key]
 
     @cached_property
     def levels(self) -> np.ndarray:

@@ -37,6 +37,7 @@ from energyrl_cli.grid.billed_system import BILL_SERIES, from_training
 from energyrl_cli.grid.connection import GridSettings
 from energyrl_cli.grid.demand import demand_variables
 from energyrl_cli.grid.history import History
+from energyrl_cli.grid.planned_worth import LEVELS, Store
 from energyrl_cli.grid.reasons import Trade
 from energyrl_cli.grid.tariffs import timetable
 from energyrl_cli.grid.tariffs.choose import uses_bands
@@ -230,6 +231,10 @@ class DairySystem(
             power_kw=self._builder.battery.power_kw,
             earlier=self.earlier_days,
         )
+
+    def planned_store(self) -> Store:
+        wear_cost_per_kwh = self.settings.battery.wear_cost_per_kwh
+        return self.store_with(self.settings.discharge_to_grid, wear_cost_per_kwh, np.zeros(LEVELS))
 
     def trade_at(self, task: Task, t: int, state: np.ndarray, flows: Mapping[str, float]) -> Trade:
         now = task.params.inputs[t]

@@ -101,6 +101,8 @@ class TaskBuilder:
         demand = make_demand(billing, step.FIRST_PEAK, meter.usual_peak_kw, least_peaks=1)
         start_states = np.zeros((len(part.spans), state_size(demand)))
         start_states[:, step.SOC_KWH] = battery.min_kwh
+        if part is meter.split.score:
+            start_states[0, step.SOC_KWH] = self.settings.battery.start_kwh(battery)
         power_kw = max(battery.power_kw, TINY)
         return Task(
             params=step.Dairy(

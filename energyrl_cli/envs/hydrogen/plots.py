@@ -45,6 +45,8 @@ def dispatch(trace: pd.DataFrame, agent: str) -> Figure:
                 label=flow.replace("_", " "),
             )
         axes.set(title=title, ylabel="kW")
+    if not trace[["electrolyser_kw", "fuel_cell_kw"]].to_numpy().any():
+        gas.set(title="Hydrogen: not used in this run. It pays in experiment=hydrogen_gas", yticks=[])
     price_line(battery, shown)
     stores.plot(days, shown["soc_kwh"], color=SKY, label="battery")
     stores.plot(days, shown["hydrogen_kwh"], color=PINK, label="hydrogen")

@@ -1,8 +1,8 @@
 """The PV, battery and hydrogen plant's config sections."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from energyrl_cli.grid.connection import ConnectedSettings
 from energyrl_cli.physics.hydrogen import StackSettings
@@ -48,3 +48,9 @@ class PlantSettings(ConnectedSettings):
     electrolyser: StackSettings
     fuel_cell: StackSettings
     vessel: Vessel
+
+    @model_validator(mode="after")
+    def _starts_one_way(self) -> Self:
+        if self.random_start_soc is not None and self.battery.start_soc is not None:
+            raise ValueError("give either env.random_start_soc or env.battery.start_soc")
+        return self

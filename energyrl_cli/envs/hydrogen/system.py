@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from energyrl_cli.core.hindsight import hindsight_rows
 from energyrl_cli.core.protocols import (
     DeliversControls,
     HasFigures,
@@ -34,6 +35,7 @@ from energyrl_cli.grid.bill_program import month_ahead
 from energyrl_cli.grid.billed_system import BILL_SERIES, from_training
 from energyrl_cli.grid.demand import demand_variables
 from energyrl_cli.grid.history import History
+from energyrl_cli.grid.planned_worth import LEVELS, Store
 from energyrl_cli.grid.reasons import Trade
 from energyrl_cli.grid.value_support import ValuedSystem, fineness_for
 from energyrl_cli.series.settings import DataSettings
@@ -43,6 +45,7 @@ from energyrl_cli.series.split import Part, Split
 PEAK_LEVELS = 5  # on the grid of states
 # A plan is redone in the next step, so wear in two layers is fine enough, and several times quicker.
 MPC_LAYERS = 2
+GAS_LEVELS = 600  # asked of the grid on which the optimum of a plant without a battery is found
 
 
 class HydrogenSystem(
@@ -91,6 +94,7 @@ class HydrogenSystem(
     baseline = "idle"
     objective = "profit"
     objective_with_carbon = "profit_with_carbon"
+    reference_kpis = ("electrolyser_kwh",)
     terms: ClassVar = {
         "alpha": Term("bought_kwh", "energy bought from the grid"),
         "beta": Term("swing_kw", "the change in delivery from step to step"),
@@ -227,6 +231,38 @@ class HydrogenSystem(
             earlier=self.earlier_days,
         )
 
+    def planned_store(self) -> Store:
+        battery = self._builder.battery
+        wear = self._builder.wear
+        depths = 1 - np.linspace(battery.min_kwh, battery.max_kwh, LEVELS) * wear.soc_per_kwh
+        return self.store_with(True, wear.cost_per_kwh, wear.depth_cost * depths.clip(0) ** wear.exponent)
+
+    @from_training
+    def _gas_can_pay(self) -> bool:
+        """Whether gas could pay, if it were made at training's lowest price and used at its highest."""
+        task = self.task(self.split.train)
+        plant = task.params
+        stacks = (plant.electrolyser, plant.fuel_cell)
+        if not (plant.vessel_kwh and all(stack.power_kw for stack in stacks)):
+            return False
+        inputs = plant.inputs[task.part.steps]
+        is_curtailed = inputs[:, INPUT.pv_kw] > inputs[:, INPUT.export_limit_kw]
+        prices = inputs[:, [INPUT.buy_price, INPUT.sell_price]]
+        lowest = min(prices.min(), 0.0) if is_curtailed.any() else prices.min()
+        running_cost = sum(stack.running_cost / (stack.power_kw * stack.gas_kwh_per_kw) for stack in stacks)
+        income = prices.max() * self.settings.fuel_cell.efficiency
+        return bool(income > lowest / self.settings.electrolyser.efficiency + running_cost)
+
+    @property
+    def needs_whole_period(self) -> bool:
+        """The paper's trials and random starts are of single days and weeks by design."""
+        return self._gas_can_pay and not self.settings.trials.count and self.settings.random_start_soc is None
+
+    @property
+    def plans_whole_bill(self) -> bool:
+        has_other_costs = self._gas_can_pay or any(self._builder.wear.linear)
+        return super().plans_whole_bill and not has_other_costs
+
     def trade_at(self, task: Task, t: int, state: np.ndarray, flows: Mapping[str, float]) -> Trade:
         now = task.params.inputs[t]
         holds_peak = self.holds_peak(task, t, state, -flows["sold_kw"])
@@ -274,7 +310,24 @@ class HydrogenSystem(
         # A grid over both stores and the last delivery would be too coarse to bound a learner.
         return self._best_rows(self.task(self.split.score, reward))[0]
 
+    @property
+    def _is_long(self) -> bool:
+        """Whether a scored block is too long for one program."""
+        longest_hours = np.diff(self.split.score.spans).max() * self.site.step_hours
+        return bool(longest_hours > foresight.PIECE_HOURS + foresight.LOOK_BEYOND_HOURS)
+
+    @property
+    def _ties_months(self) -> bool:
+        return bool(self.tariff.demand or self.rates.tiered or self.tariff.netting)
+
+    @property
+    def _is_planned_backward(self) -> bool:
+        """Gas alone fits a fine grid, on which a backward pass takes seconds where programs take minutes."""
+        return self._is_long and not (self._builder.has_battery or self._ties_months)
+
     def _best_rows(self, task: Task) -> tuple[np.ndarray, float]:
+        if self._is_planned_backward and not task.params.weights.swing_per_kw:
+            return hindsight_rows(self, task, GAS_LEVELS), 0.0
         idle_import_kw = self.idle_import_kw(task.part)
         return foresight.optimal_rows(
             task, self.billing(task.part), idle_import_kw, self.settings.wear.plan_layers
@@ -313,13 +366,24 @@ class HydrogenSystem(
             gains["score"] = kpis.score(reward, own, baseline, self.objective, self._usual_price)
         return gains
 
+    @classmethod
+    def caveat(cls, config: Mapping[str, Any], kpis: Mapping[str, float]) -> str | None:
+        if (
+            config["env"]["case"] == 3
+            or kpis["electrolyser_kwh"]
+            or kpis.get("electrolyser_kwh_optimal", 1.0)
+        ):
+            return None
+        return "Hydrogen does not pay at these prices, so even the optimum makes none"
+
     def notes(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
     ) -> list[str]:
         notes = super().notes(reward, own, baseline)
-        longest_hours = np.diff(self.split.score.spans).max() * self.site.step_hours
-        if longest_hours > foresight.PIECE_HOURS + foresight.LOOK_BEYOND_HOURS:
-            piece = "a month" if self.tariff.demand or self.rates.tiered or self.tariff.netting else "a week"
+        if self._is_planned_backward:
+            notes.append("optimal comes from a backward pass over levels of gas, so it may miss a little.")
+        elif self._is_long:
+            piece = "a month" if self._ties_months else "a week"
             notes.append(
                 f"optimal plans {piece} at a time and sees half a week beyond, "
                 "so it stores nothing for longer."

@@ -135,6 +135,8 @@ class TaskBuilder:
     def _start_states(self, plant: step.Plant, part: Part) -> np.ndarray:
         states = np.zeros((len(part.spans), state_size(plant.demand)))
         states[:, step.SOC_KWH] = plant.battery.min_kwh
+        if part is self.meter.split.score:
+            states[0, step.SOC_KWH] = self.settings.battery.start_kwh(plant.battery)
         first_inputs = plant.inputs[part.spans[:, 0]]
         states[:, step.SOLD_KW] = first_inputs[:, [INPUT.pv_kw, INPUT.export_limit_kw]].min(axis=1)
         if self.settings.random_start_soc is not None:

@@ -16,6 +16,7 @@ from energyrl_cli.series.settings import BAND_KEYS, DataSettings, TariffSettings
 from energyrl_cli.series.site import Site
 
 OWN_FORMAT_KEYS = {"import", "export", "demand"}
+SAMPLE_CURRENCIES = {"pv_tariff": "USD"}  # the other samples' prices are in euros
 
 
 def _bands(settings: TariffSettings) -> EnergyPrices:
@@ -99,6 +100,11 @@ def choose_tariff(data: DataSettings, site: Site) -> Tariff:
             "Currencies are not converted."
         )
     currency = tariff.currency or data.currency or tariff.likely_currency or series_currency(site)
+    is_samples = site.sources.get("price", {}).get("source", "").startswith("synthetic") or (
+        uses_bands(data, site) and has_sample_bands(settings)
+    )
+    if is_samples and settings.file is None and not currency:
+        currency = SAMPLE_CURRENCIES.get(data.sample, "EUR")
     return _with_netting(dataclasses.replace(tariff, currency=currency), settings)
 
 
