@@ -7,7 +7,7 @@ defaults:
 
 env:
   name: ewh
-  # The length of a simulated step.
+  # The length of a simulated step, and so the time between two actions.
   step_minutes: 10
   # A row of `scenarios`, which sets the sizes of the data's PV and wind. null takes them as given.
   scenario: 3

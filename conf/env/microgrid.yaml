@@ -24,6 +24,7 @@ env:
     free_consumer: 1
   # targets: each agent but a battery sees how far it is from what a central dispatcher would ask of it.
   # local: it sees only its own load, its own profile or charge, and the grid's totals.
+  # shared: local, and the batteries' charge is broadcast.
   observe: targets
   # exact: the dispatcher asks the batteries for the whole surplus or deficit, which suits continuous actions.
   # steps: it asks for the nearest of their discrete actions.
@@ -87,3 +88,7 @@ env:
     distance: 0.5
     # The weight of the battery's nearness to its target.
     charging: 1.0
+    # Where no targets are shown: what a battery earns for each unit by which it lessens the surplus or the deficit.
+    useful: 3.0
+    # linear is the paper's. compressed takes the inverse hyperbolic sine of a miss, so that small ones count too.
+    penalties: compressed

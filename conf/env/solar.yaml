@@ -126,6 +126,10 @@ env:
     every_days: 7
     # On the last day, the heat pumps start at this local hour whatever the agent sets.
     hour: 3.0
+    # No controller may set the last tank cooler. null allows any set point. Rules for your building may ask for 60.
+    least_storage_c: 50.0
+    # legionella_growth_share is the share of the hours in which the top of that tank is cooler than this.
+    growth_below_c: 48.0
   # Under reward=cost.
   comfort:
     # The heat pumps run whatever is set while their tank is below supply_c at this share of its depth.
@@ -139,6 +143,8 @@ env:
     litres_per_day: 24000.0
     # The relative use in each hour from midnight.
     hourly_shape: [0, 0, 0, 0, 0, 0, 0, 4, 6, 6, 7, 8, 12, 12, 8, 7, 7, 7, 7, 5, 4, 0, 0, 0]
+    # They multiply litres_per_day, from Monday to Sunday.
+    weekday_shares: [1, 1, 1, 1, 1, 1, 1]
     # The temperature at which the water is used.
     supply_c: 45.0
     # KPI 5 counts water from this warm.

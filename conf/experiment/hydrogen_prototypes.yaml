@@ -5,6 +5,9 @@ defaults:
   - override /agent: prototype
   - _self_
 
+data:
+  split: weeks
+
 hydra:
   mode: MULTIRUN
   sweeper:

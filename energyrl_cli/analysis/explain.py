@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from energyrl_cli.agents.base import Agent
+from energyrl_cli.agents.deep.descriptions import LEAST_WEIGHT_SHARE, descriptions
 from energyrl_cli.agents.deep.network import outputs_for
 from energyrl_cli.agents.deep.similarity import similarities, vote_strengths
 from energyrl_cli.agents.policy import LEARNED_KINDS, PolicyKind, kind_of
@@ -43,6 +44,12 @@ class Explanation:
         columns = {"feature": list(self.state), "this state": list(self.state.values())}
         for name, values in zip(self.policy["prototypes"], self.policy["prototype_states"], strict=True):
             columns[str(name)] = values
+        if "weight_shares" in self.policy:  # a value that has no weight would only mislead
+            for name, weights in zip(self.policy["prototypes"], self.policy["weight_shares"], strict=True):
+                columns[str(name)] = [
+                    f"{value:.3g} (weight {weight:.0%})" if weight >= LEAST_WEIGHT_SHARE else ""
+                    for value, weight in zip(columns[str(name)], weights, strict=True)
+                ]
         return pd.DataFrame(columns)
 
 
@@ -56,6 +63,8 @@ def _by_prototypes(policy: Arrays, system: System, state: np.ndarray) -> tuple[l
     strengths = vote_strengths(policy, state)
     if not strengths.any():
         sentences = ["This state is not enough like any of the situations, so the stores rest."]
+    elif meaning := descriptions(policy).get(names[nearest]):
+        sentences.append(meaning)
     for control, votes, (low, _, high) in zip(
         system.controls, policy["votes"].T, policy["ranges"], strict=True
     ):

@@ -19,13 +19,15 @@ units: 32
 # The dimensions of the space in which distances are taken.
 size: 4
 # Each pushes one control up or down. A state has a value for every feature that the teacher sees.
+# q0.1 is the value below which a tenth of the site's training steps lie. Training weighs the features, and may give
+# some no weight at all, so the run's prototypes.csv says what each prototype has come to mean.
 prototypes:
-  # A cheap, sunny morning with an empty battery, and prices about to rise.
+  # A low price that is about to rise, with an empty battery.
   charge:
     control: battery_kw
     sign: 1
     state:
-      price: 0.076
+      price: q0.1
       pv: 2.0
       soc: 0.0
       hydrogen_kwh: 0.0
@@ -33,16 +35,16 @@ prototypes:
       hour: 10.0
       cheaper_ahead: 0.0
       dearer_ahead: 1.5
-      rise_ahead: 0.22
+      rise_ahead: q0.9
       fall_ahead: 0.0
-      change_2h: 0.1
-      change_6h: 0.18
-  # A dear, dark evening with a full battery, and prices about to fall.
+      change_2h: q0.95
+      change_6h: q0.95
+  # A high price that is about to fall, with a full battery.
   discharge:
     control: battery_kw
     sign: -1
     state:
-      price: 0.3
+      price: q0.95
       pv: 0.0
       soc: 1.0
       hydrogen_kwh: 0.0
@@ -51,15 +53,15 @@ prototypes:
       cheaper_ahead: 10.0
       dearer_ahead: 0.0
       rise_ahead: 0.0
-      fall_ahead: 0.22
-      change_2h: -0.16
-      change_6h: -0.2
-  # The same morning with the battery full and the vessel empty.
+      fall_ahead: q0.95
+      change_2h: q0.05
+      change_6h: q0.05
+  # As charge, with the battery full and the vessel empty.
   electrolyse:
     control: hydrogen_kw
     sign: 1
     state:
-      price: 0.076
+      price: q0.1
       pv: 2.0
       soc: 1.0
       hydrogen_kwh: 0.0
@@ -67,16 +69,16 @@ prototypes:
       hour: 10.0
       cheaper_ahead: 0.0
       dearer_ahead: 1.5
-      rise_ahead: 0.22
+      rise_ahead: q0.9
       fall_ahead: 0.0
-      change_2h: 0.1
-      change_6h: 0.18
-  # The same evening with the battery empty and the vessel full.
+      change_2h: q0.95
+      change_6h: q0.95
+  # As discharge, with the battery empty and the vessel full.
   fuel_cell:
     control: hydrogen_kw
     sign: -1
     state:
-      price: 0.3
+      price: q0.95
       pv: 0.0
       soc: 0.0
       hydrogen_kwh: 100.0
@@ -85,6 +87,6 @@ prototypes:
       cheaper_ahead: 10.0
       dearer_ahead: 0.0
       rise_ahead: 0.0
-      fall_ahead: 0.22
-      change_2h: -0.16
-      change_6h: -0.2
+      fall_ahead: q0.95
+      change_2h: q0.05
+      change_6h: q0.05

@@ -125,7 +125,7 @@ class Learner(ABC):
         features = settings.state or system.default_inputs(training.reward)
         actions: Sequence[str] = []
         if not is_continuous:
-            actions = settings.actions or system.default_choices()
+            actions = settings.actions or system.useful_choices()
         layout = unnormalised_layout(system, task, features, actions)
         layout["rest_band"] = np.array(getattr(settings, "rest_band", 0.0))
         self.layout = with_normaliser(system, task, layout, episodes)
@@ -245,6 +245,10 @@ class Learner(ABC):
         totals["greedy_reward"] = reward
         return {f"{name}_per_day": total * 24 / task.step_hours / steps for name, total in totals.items()}
 
+    def curve_extras(self) -> dict[str, float]:
+        """Further columns of the learning curve, as the last round left them."""
+        return {}
+
     def run(self) -> Fit:
         """Train for `agent.steps`, from the checkpoint if there is one.
 
@@ -272,6 +276,7 @@ class Learner(ABC):
             days = rounds * self.round_steps * self.task.step_hours / 24
             point = {
                 "step": progress.rounds * env_steps_per_round,
+                **self.curve_extras(),
                 "exploring_reward_per_day": self.exploring_reward / days,
             }
             progress.curve.append(point | self._evaluate())

@@ -131,6 +131,9 @@ class PpoLearner(Learner):
         self.ended = rollout_buffer(copies.ended)
         self.is_over = rollout_buffer(copies.is_over)
 
+    def curve_extras(self) -> dict[str, float]:
+        return {"loss": self.last_loss}
+
     def make_model(self) -> nn.Module:
         """Build a module that has an `actor`, and maps inputs and actions to policy outputs and values."""
         actor = Perceptron(self.group, self.input_size, self.settings.units, self.output_size + 1, self.rng)
@@ -267,14 +270,18 @@ class PpoLearner(Learner):
         env_steps = settings.rollout_steps * self.env_count
         minibatch_count = min(math.ceil(env_steps / settings.batch), row_count)
         parameters = optimiser.param_groups[0]["params"]
+        losses = []
         for _ in range(settings.epochs):
             shuffled_rows = self.tensor(self.rng.permutation(row_count))
             for rows in shuffled_rows.tensor_split(minibatch_count):
                 minibatch = Samples(*(tensor.index_select(0, rows) for tensor in samples))
                 optimiser.zero_grad()
-                self.loss(minibatch).backward()
+                loss = self.loss(minibatch)
+                loss.backward()
+                losses.append(loss.detach())
                 nn.utils.clip_grad_norm_(parameters, settings.max_gradient, foreach=True)
                 optimiser.step()
+        self.last_loss = float(torch.stack(losses).mean())
 
 
 def _as_rows(array: np.ndarray) -> np.ndarray:

@@ -11,10 +11,12 @@ from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import pandas as pd
 from cachetools import LRUCache
 
 from energyrl_cli.agents.base import Agent, Fit, Training
 from energyrl_cli.agents.deep.agents import Ppo
+from energyrl_cli.agents.deep.descriptions import described, described_share, description_table, descriptions
 from energyrl_cli.agents.deep.network import Network, encode, for_kernel, layer, make_network, outputs_for
 from energyrl_cli.agents.deep.settings import DistilledSettings
 from energyrl_cli.agents.deep.similarity import EPSILON, similarities
@@ -26,7 +28,7 @@ from energyrl_cli.core.protocols import DeliversControls
 from energyrl_cli.core.rollout import features_and_actions, trace_rows
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
-from energyrl_cli.core.task import Arrays
+from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.jit import supplies
 
@@ -72,6 +74,16 @@ def _act(student: PrototypeNetwork, params: Any, state: np.ndarray, t: int, acti
     set_controls(teacher.encoding, outputs, 0.0, actions[0])
 
 
+def _named_share(system: DeliversControls, task: Task, policy: Arrays, controller: Any) -> float | None:
+    """Of the controller's steps that use a store, the share whose most similar prototype names that use."""
+    delivered = system.delivered_controls(task.named_columns(trace_rows(task, controller)))
+    is_used = (np.abs(delivered) > RESTING_KW).any(axis=1)
+    features, _ = features_and_actions(task, controller, list(policy["state"]))
+    named_votes = policy["votes"][similarities(policy, features[:, 0]).argmax(axis=1)]
+    is_named = (named_votes * delivered).sum(axis=1) > 0
+    return float(is_named[is_used].mean()) if is_used.any() else None
+
+
 class Prototype(Agent):
     """Trains or loads a PPO teacher, then distils it into the prototypes that the settings define."""
 
@@ -100,7 +112,7 @@ class Prototype(Agent):
                     "The teacher needs continuous actions. Leave agent.ppo.continuous and .actions."
                 )
             Ppo(teacher).check(system, reward)
-            self._states(teacher.state or system.default_inputs(reward))
+            self._states(system, teacher.state or system.default_inputs(reward))
 
     @property
     def _uses_features(self) -> bool:
@@ -110,13 +122,25 @@ class Prototype(Agent):
         unused = [key for key in ("agent.units", "agent.size") if key in typed_keys and self._uses_features]
         return [f"{key} is used only with agent.space=encoder." for key in unused]
 
-    def _states(self, features: list[str]) -> np.ndarray:
+    def _states(self, system: System, features: list[str]) -> np.ndarray:
         """Return the prototypes' states, shaped (prototypes, features). Each must give every feature."""
+        task = system.task(system.split.train)
+
+        def value(name: str, feature: str) -> float:
+            given = self.settings.prototypes[name].state[feature]
+            if not isinstance(given, str):
+                return given
+            if feature in task.observed:
+                raise UserError(
+                    f"agent.prototypes.{name}.state.{feature} follows the actions, so give it as a number."
+                )
+            return float(np.quantile(task.recorded(feature)[task.part.steps], float(given[1:])))
+
         states = []
         for name, situation in self.settings.prototypes.items():
             if missing := [feature for feature in features if feature not in situation.state]:
                 raise UserError(f"agent.prototypes.{name}.state needs a value for {', '.join(missing)}.")
-            states.append([situation.state[feature] for feature in features])
+            states.append([value(name, feature) for feature in features])
         return np.array(states)
 
     def _votes(self, system: System) -> np.ndarray:
@@ -147,7 +171,7 @@ class Prototype(Agent):
 
         teacher = self._teacher(system, training)
         votes = self._votes(system)
-        states = self._states(list(teacher.policy["state"]))
+        states = self._states(system, list(teacher.policy["state"]))
 
         def progress(done: float) -> None:
             training.progress(TEACHING_SHARE + (1 - TEACHING_SHARE) * done, {})
@@ -161,6 +185,10 @@ class Prototype(Agent):
         else:
             names = list(self.settings.prototypes)
         policy = teacher.policy | arrays | {"prototypes": np.array(names)}
+        if self._uses_features:
+            task = system.task(system.split.train)
+            student = make_situations(policy, make_network(policy, system, task))
+            policy |= described(policy, features_and_actions(task, student, list(policy["state"]))[0][:, 0])
         return Fit(
             policy=labelled(PolicyKind.PROTOTYPES, policy),
             steps=teacher.steps,
@@ -185,6 +213,12 @@ class Prototype(Agent):
             outer=np.zeros(policy["centres"].shape[1]),
         )
 
+    def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:
+        return {"prototypes": description_table(policy)} if descriptions(policy) else {}
+
+    def policy_notes(self, policy: Arrays) -> list[str]:
+        return list(descriptions(policy).values())
+
     def own_kpis(self, system: System, policy: Arrays, reward: RewardSettings) -> dict[str, float]:
         """Compare the student with its teacher: by the objective, and by their actions in the same states."""
         task = system.task(system.split.score)
@@ -204,13 +238,14 @@ class Prototype(Agent):
             "action_mse": float(((teacher_actions - student_actions) ** 2).mean()),
         }
         if isinstance(system, DeliversControls):
-            delivered = system.delivered_controls(task.named_columns(trace_rows(task, student)))
-            is_used = (np.abs(delivered) > RESTING_KW).any(axis=1)
-            if is_used.any():
-                # A step counts if the stores moved the way that the most similar prototype votes.
-                named_votes = policy["votes"][similarities(policy, features[:, 0]).argmax(axis=1)]
-                is_named = (named_votes * delivered).sum(axis=1) > 0
-                kpis["named_action_share"] = float(is_named[is_used].mean())
+            for name, controller in (
+                ("named_action_share", student),
+                ("named_teacher_action_share", student.teacher),
+            ):
+                if (share := _named_share(system, task, policy, controller)) is not None:
+                    kpis[name] = share
+        if descriptions(policy) and (share := described_share(policy, features[:, 0])) is not None:
+            kpis["described_share"] = share
         if teacher_objective > baseline_objective + 1e-6:
             student_gain = student_objective - baseline_objective
             teacher_gain = teacher_objective - baseline_objective

@@ -73,7 +73,8 @@ class Situation(Section):
 
     control: str
     sign: Literal[-1, 1]
-    state: dict[str, float]
+    # A text such as q0.9 is that quantile of the feature over the training steps.
+    state: dict[str, float | Annotated[str, Field(pattern=r"^q(0(\.\d+)?|1)$")]]
 
 
 class DistilledSettings(AgentSettings):

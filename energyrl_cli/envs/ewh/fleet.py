@@ -123,14 +123,15 @@ def _island_as_in(task: Task, rows: np.ndarray) -> np.ndarray:
     return given
 
 
-def training_groups(task: Task, rows: np.ndarray, cold_share_to_hold: float | None) -> list[TrainingGroup]:
+def training_groups(task: Task, rows: np.ndarray, shares_to_hold: np.ndarray | None) -> list[TrainingGroup]:
     """See `Fleet.training_groups`.
 
-    Cold draws get dearer while the run has more than `cold_share_to_hold`, and cheaper while it has fewer.
+    Cold draws get dearer while either of the run's `kpis.cold_shares` is above `shares_to_hold`, and
+    otherwise cheaper.
     """
     params = task.params._replace(given=_island_as_in(task, rows))
-    if cold_share_to_hold is not None:
-        excess = kpis.cold_share(rows) / max(cold_share_to_hold, 1e-9)
+    if shares_to_hold is not None:
+        excess = (kpis.cold_shares(rows, task.step_hours) / np.maximum(shares_to_hold, 1e-9)).max()
         factor = float(np.clip(min(excess, 10) ** COMFORT_POWER, MIN_COLD_FACTOR, MAX_COLD_FACTOR))
         params = params._replace(prices=params.prices._replace(cold=params.prices.cold * factor))
     groups = []

@@ -43,6 +43,20 @@ def cold_share(rows: np.ndarray) -> float:
     return float(rows[:, ROW.cold_draw_kw].sum() / max(rows[:, ROW.demand_kw].sum(), 1e-12))
 
 
+def worst_week_cold_share(cold_kw: np.ndarray, demand_kw: np.ndarray, step_hours: float) -> float:
+    """The highest share of cold draws in any week from the first step on. A short rest joins the last."""
+    steps_per_week = round(168 / step_hours)
+    starts = np.arange(0, max(len(cold_kw) - steps_per_week // 2, 1), steps_per_week)
+    cold, demand = (np.add.reduceat(power_kw, starts) for power_kw in (cold_kw, demand_kw))
+    return float((cold / np.maximum(demand, 1e-12)).max())
+
+
+def cold_shares(rows: np.ndarray, step_hours: float) -> np.ndarray:
+    """`cold_share` over all the rows, and in their worst week."""
+    worst = worst_week_cold_share(rows[:, ROW.cold_draw_kw], rows[:, ROW.demand_kw], step_hours)
+    return np.array([cold_share(rows), worst])
+
+
 def measure(trace: pd.DataFrame, step_hours: float, heat_worth: float) -> dict[str, float]:
     """The KPIs of a trace, with the errors of the forecasts if it has any.
 
@@ -54,6 +68,10 @@ def measure(trace: pd.DataFrame, step_hours: float, heat_worth: float) -> dict[s
     kpis |= {
         "heater_diesel_kwh": heater_kw[is_on_diesel].sum() * step_hours,
         "cold_draw_share": kpis["cold_draw_kwh"] / max(kpis["demand_kwh"], 1e-12),
+        "worst_week_cold_draw_share": worst_week_cold_share(
+            trace["cold_draw_kw"].to_numpy(), trace["demand_kw"].to_numpy(), step_hours
+        ),
+        "asked_peak_kw": (heater_kw / trace["granted_share"]).max(),
         "virtual_cost": (heater_kw * trace["level"]).sum() * step_hours,
         "fleet_peak_kw": heater_kw.max(),
         "diesel_peak_kw": trace["diesel_kw"].max(),

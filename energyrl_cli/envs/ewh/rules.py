@@ -33,8 +33,9 @@ HALVINGS = 6
 
 # Gives the bands for a floor in °C. A higher floor means fewer cold draws.
 Family = Callable[[float], np.ndarray]
-# Runs some bands, and returns a measure of their diesel and their share of cold draws.
-Outcome = Callable[[np.ndarray], tuple[float, float]]
+# Runs some bands, and returns a measure of their diesel and their shares of cold draws: overall,
+# and in the worst week.
+Outcome = Callable[[np.ndarray], tuple[float, np.ndarray]]
 
 
 class Bands(NamedTuple):
@@ -104,7 +105,7 @@ class _Candidate(NamedTuple):
 def fit_bands(name: str, params: Island, slack_share: float, outcome: Outcome) -> np.ndarray:
     """Find the bands of the rule `name` that burn least diesel. They are the thermostat's if none is better.
 
-    Their share of cold draws may pass the thermostat's by `slack_share`.
+    Their shares of cold draws may pass the thermostat's by `slack_share`.
     """
     comfort = params.comfort
     thermostat = constant(comfort.low_c, comfort.high_c)
@@ -119,7 +120,7 @@ def fit_bands(name: str, params: Island, slack_share: float, outcome: Outcome) -
             floor_c = (cool_c + warm_c) / 2
             bands = family(floor_c)
             diesel, cold_share = outcome(bands)
-            if cold_share > thermostat_cold_share + slack_share:
+            if (cold_share > thermostat_cold_share + slack_share).any():
                 cool_c = floor_c
             else:
                 warm_c = floor_c

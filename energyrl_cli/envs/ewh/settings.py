@@ -72,7 +72,7 @@ class Scenario(Section):
 class IslandSettings(EnvSettings):
     """The `env` section. `conf/env/ewh.yaml` has the defaults and explains the keys."""
 
-    step_minutes: Literal[5, 10, 15, 20, 30]
+    step_minutes: Literal[5, 10, 15, 20, 30, 60]
     scenario: Annotated[int, Field(ge=1)] | None
     scenarios: list[Scenario]
     tidal_kw: NonNegative | None

@@ -42,6 +42,7 @@ from energyrl_cli.series.split import Part, Split, one_day
 UNKNOWN_NET_KW = 1e9
 # The edges between the bins of temperature, in fifteenths of the comfort band. They are finest near the cold.
 TEMPERATURE_EDGES = (0, 1, 2, 3, 4, 6, 9, 12)
+COLD_SHARES = ("cold_draw_share", "worst_week_cold_draw_share")
 
 # Forecasts are slow to make, and the jobs of a sweep mostly need the same ones.
 _forecasts: LRUCache[Any, list[np.ndarray]] = LRUCache(4)
@@ -82,6 +83,8 @@ class IslandSystem(
     kpi_meanings: ClassVar = {
         "net_diesel_kwh": "the island's diesel, corrected for the heat left in the tanks",
         "cold_draw_share": "the share of the heat that is drawn below the comfort limit",
+        "worst_week_cold_draw_share": "the same in the week in which it is highest",
+        "asked_peak_kw": "the most that the heaters ask for together, before the fleet's limit slows them",
         "fleet_peak_kw": "the highest power of all heaters together",
         "island_peak_kw": "the highest load of the island",
         "diesel_starts": "how often the diesel starts",
@@ -90,6 +93,8 @@ class IslandSystem(
         "net_diesel_kwh",
         "optimum_share",
         "cold_draw_share",
+        "worst_week_cold_draw_share",
+        "asked_peak_kw",
         "fleet_peak_kw",
         "island_peak_kw",
         "diesel_starts",
@@ -215,8 +220,8 @@ class IslandSystem(
     def training_groups(self, task: Task, rows: np.ndarray) -> list[TrainingGroup]:
         # The objective holds comfort at the thermostat's. Other rewards price it themselves.
         is_objective = task.params.prices == kpis.prices(self.settings, None)
-        cold_share_to_hold = kpis.cold_share(self._thermostat_rows) if is_objective else None
-        return fleet.training_groups(task, rows, cold_share_to_hold)
+        shares_to_hold = kpis.cold_shares(self._thermostat_rows, task.step_hours) if is_objective else None
+        return fleet.training_groups(task, rows, shares_to_hold)
 
     def default_state(self, reward: RewardSettings) -> list[str]:
         return ["hour", "tariff", "temperature"]
@@ -243,11 +248,11 @@ class IslandSystem(
         task = self.task(self.split.train)
         heat_worth = self._heat_worth
 
-        def outcome(bands: np.ndarray) -> tuple[float, float]:
+        def outcome(bands: np.ndarray) -> tuple[float, np.ndarray]:
             rows = trace_rows(task, rules.Bands(bands))
             stored_kwh = rows[:, ROW.stored_change_kwh].sum()
             diesel_kwh = rows[:, ROW.diesel_kw].sum() * task.step_hours
-            return diesel_kwh - heat_worth * stored_kwh, kpis.cold_share(rows)
+            return diesel_kwh - heat_worth * stored_kwh, kpis.cold_shares(rows, task.step_hours)
 
         return {"bands": rules.fit_bands(name, task.params, self.settings.comfort.slack_share, outcome)}
 
@@ -305,6 +310,16 @@ class IslandSystem(
             "trace_thermostat": result.traces["thermostat"][["time", *shown]],
         }
 
+    @classmethod
+    def caveat(cls, config: Mapping[str, Any], kpis: Mapping[str, float]) -> str | None:
+        worst, usual = (kpis.get(f"worst_week_cold_draw_share{whose}", 0.0) for whose in ("", "_thermostat"))
+        if worst > usual + config["env"]["comfort"]["slack_share"]:
+            return f"In its worst week {worst:.0%} is drawn cold, and under thermostats {usual:.0%}"
+        if kpis.get("asked_peak_kw", 0.0) > 1.01 * kpis["fleet_peak_kw"]:
+            asked, given = kpis["asked_peak_kw"], kpis["fleet_peak_kw"]
+            return f"This rests on a central throttle, which cuts {asked:,.0f} kW to {given:,.0f} kW"
+        return None
+
     def notes(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
     ) -> list[str]:
@@ -315,8 +330,13 @@ class IslandSystem(
             f"a kWh that the tanks gained or lost counts as {self._heat_worth:.2f} kWh of diesel.",
         ]
         if np.isfinite(self._fleet_limit_kw):
-            notes.append(f"Every controller keeps the fleet's power within {self._fleet_limit_kw:,.0f} kW.")
-        if own["cold_draw_share"] > baseline["cold_draw_share"] + self.settings.comfort.slack_share:
+            notes.append(
+                f"The heaters ask for up to {own['asked_peak_kw']:,.0f} kW, and get at most "
+                f"{self._fleet_limit_kw:,.0f} kW. That assumes a central throttle, which slows them all at "
+                "once, with no delay and outside the link."
+            )
+        slack_share = self.settings.comfort.slack_share
+        if any(own[name] > baseline[name] + slack_share for name in COLD_SHARES):
             notes.append(
                 "The tanks are cold more often than the thermostat's, so savings are not like for like."
             )

@@ -15,7 +15,7 @@ FLOWS = ("generator", "demand", "unserved", "pv", "free_consumer")
 
 def reward_weights(settings: GridSettings, reward: RewardSettings | None, unit_kw: float) -> Weights:
     """The weights of a reward. Without one, the agents pay for generator energy and unserved energy."""
-    scheme = settings.scheme.model_dump(exclude={"corridor"})
+    scheme = settings.scheme.model_dump(exclude={"corridor", "useful", "penalties"})
     units_per_kw = 1 / unit_kw
     on_waste, on_scheme, on_objective = 0.0, 0.0, 1.0
     if isinstance(reward, PaperReward):
@@ -25,6 +25,9 @@ def reward_weights(settings: GridSettings, reward: RewardSettings | None, unit_k
         on_objective = 1 - on_scheme
     elif isinstance(reward, WeightedReward):
         on_waste, on_scheme, on_objective = reward.alpha, reward.beta, reward.gamma
+    if settings.observe != "targets":  # nobody is paid for being near a target that they cannot see
+        scheme |= {"charging": 0.0, "distance": 0.0, "remainder": 0.0, "imbalance": scheme["distance"]}
+        scheme["useful"] = settings.scheme.useful * units_per_kw
     return Weights(
         **{name: on_scheme * weight for name, weight in scheme.items()},
         generator=on_objective * units_per_kw,

@@ -23,7 +23,7 @@ def _history(series: str) -> list[str]:
 GRID_STATE = numbered(
     "offered_kw",  # by the PV, in the step at hand
     "wanted_kw",  # by the consumers, in the step at hand
-    "unused",
+    "last_surplus_kw",  # the first less the second, in the step before
     *_history("production"),
     *_history("consumption"),
 )
@@ -70,6 +70,9 @@ class Weights(NamedTuple):
     generator: float = 0.0
     unserved: float = 0.0
     wasted: float = 0.0
+    # These stand in for the terms on targets, where none is shown.
+    useful: float = 0.0  # what a battery earns for each kW by which they lessen a surplus or a deficit
+    imbalance: float = 0.0  # what a free consumer pays for the grid's
 
 
 class Grid(NamedTuple):
@@ -85,8 +88,10 @@ class Grid(NamedTuple):
     unit_kw: float
     tolerance_kw: float  # the grid is balanced while production and consumption are closer than this
     corridor_kw: float  # a follower this close to its target is not penalised
+    has_linear_penalties: bool
     overshoot: bool  # whether a consumer can take more than its profile
     shows_targets: bool  # whether agents observe what a central dispatcher would ask of them
+    shares_charge: bool  # whether all agents observe the batteries' charge
     has_battery_steps: bool  # whether the dispatcher keeps the batteries to their discrete actions
     weights: Weights
 

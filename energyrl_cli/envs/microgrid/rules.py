@@ -20,17 +20,29 @@ from energyrl_cli.envs.microgrid.targets import battery_flow, moved_kw, set_targ
 from energyrl_cli.jit import inline, supplies
 
 RULES = {
-    "idle": "rule, with the battery idle",
-    "rule": "follows the profiles, and meets the rest with the battery, then the generator or free consumer",
+    "idle": "a dispatcher that leaves the battery idle",
+    "rule": "the battery first, then the generator or free consumer. It knows only what env.observe shows",
     "copier": "each agent moves to the target that it is shown, with no learning",
     "copier_steps": "the same with the nearest of the eleven discrete actions",
 }
 
 
 class Dispatch(NamedTuple):
-    """The controller behind `rule` and `idle`."""
+    """The controller behind `idle`, and behind `rule` where targets are shown."""
 
     uses_battery: bool
+    taper_steps: float = 1.0  # the battery plans to use no more than this part of what it has left in a step
+
+
+@inline
+def tapered_kw(params: Grid, soc_kwh: float, wanted_kw: float, taper_steps: float) -> float:
+    """The power of one battery that slows down before it is empty or full, so that others can ramp up."""
+    battery = params.battery
+    most_kw = min((battery.max_kwh - soc_kwh) * battery.charge_kw_per_kwh / taper_steps, battery.power_kw)
+    least_kw = -min(
+        (soc_kwh - battery.min_kwh) * battery.discharge_kw_per_kwh / taper_steps, battery.power_kw
+    )
+    return min(max(wanted_kw, least_kw), most_kw)
 
 
 @inline
@@ -76,9 +88,20 @@ def _dispatch(rule: Dispatch, params: Grid, state: np.ndarray, t: int, actions: 
     spare_kw = surplus_kw + least_made_kw
     battery_kw = max(spare_kw - least_used_kw, min(spare_kw, 0.0)) * rule.uses_battery
 
-    left_kw = surplus_kw - _aim(params, state, t, actions, BATTERY, battery_kw)
+    batteries = params.counts[BATTERY]
+    tapers = rule.taper_steps > 1 and batteries > 0
+    if tapers:  # they are all alike
+        soc_kwh = state[agent_index(params.counts[PV] + params.counts[CONSUMER], AGENT_STATE.soc_kwh)]
+        battery_kw = batteries * tapered_kw(params, soc_kwh, battery_kw / batteries, rule.taper_steps)
+
+    battery_kw = _aim(params, state, t, actions, BATTERY, battery_kw)
+    left_kw = surplus_kw - battery_kw
     left_kw += _aim(params, state, t, actions, GENERATOR, max(-left_kw, 0.0))
     left_kw -= _aim(params, state, t, actions, FREE_CONSUMER, max(left_kw, 0.0))
+    if tapers:  # what they have kept back is for what the others cannot reach in time
+        # A free consumer that cannot ramp down in time goes short instead.
+        aim_kw = battery_kw + (left_kw if left_kw > 0 else min(left_kw + least_used_kw, 0.0))
+        left_kw += battery_kw - _aim(params, state, t, actions, BATTERY, aim_kw)
     pv_share = 1.0
     if not params.counts[FREE_CONSUMER]:  # nothing can take a surplus, so the PV gives way
         pv_share = max(1 - max(left_kw, 0.0) / max(offered_kw, 1e-9), 0.0)
@@ -98,7 +121,12 @@ def _copy_targets(copier: Copier, params: Grid, state: np.ndarray, t: int, actio
         set_targets(params, state, t, True)
     for agent in range(len(params.kinds)):
         kind = params.kinds[agent]
+        if not params.shows_targets and kind in (PV, CONSUMER):
+            state[agent_index(agent, AGENT_STATE.target_kw)] = params.profiles_kw[t, agent]
         target_kw = state[agent_index(agent, AGENT_STATE.target_kw)]
+        if not params.shows_targets and kind not in (PV, CONSUMER):
+            actions[agent, 0] = 0.0  # it is shown nothing to copy
+            continue
         if kind == BATTERY:
             share = target_kw / max(params.battery.power_kw, 1e-9)
         else:

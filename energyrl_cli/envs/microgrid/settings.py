@@ -59,6 +59,8 @@ class Scheme(Section):
     misuse: NonNegative
     distance: NonNegative
     charging: NonNegative
+    useful: NonNegative = 3.0
+    penalties: Literal["compressed", "linear"] = "compressed"
 
 
 class DispatchReward(PaperReward):
@@ -86,7 +88,7 @@ class GridSettings(EnvSettings):
     unserved_weight: Annotated[float, Field(ge=1)]
     battery: GridBattery
     scheme: Scheme
-    observe: Literal["targets", "local"] = "targets"
+    observe: Literal["targets", "local", "shared"] = "targets"
     # Runs that were saved without this key had targets in steps.
     battery_target: Literal["exact", "steps"] = "steps"
 

@@ -125,8 +125,10 @@ class Sizing:
             unit_kw=self.unit_kw,
             tolerance_kw=self.tolerance_kw,
             corridor_kw=self._settings.scheme.corridor * self.unit_kw,
+            has_linear_penalties=self._settings.scheme.penalties == "linear",
             overshoot=self._settings.overshoot,
             shows_targets=self._settings.observe == "targets",
+            shares_charge=self._settings.observe == "shared",
             has_battery_steps=self._settings.battery_target == "steps",
             weights=Weights(),
         )

@@ -11,6 +11,7 @@ from energyrl_cli.envs.microgrid.params import (
     BATTERY,
     CONSUMER,
     FIRST_AGENT_COLUMN,
+    FREE_CONSUMER,
     GENERATOR,
     GRID_STATE,
     PAST,
@@ -34,8 +35,20 @@ SERIES = {
     "production": "asinh((total production - total consumption) / the tolerance)",
     "consumption": "total consumption, in units",
 }
-# Each series for the step at hand, which ends in 0, and then for the past steps.
-OBSERVED = numbered(*(f"{name}_{back}" for name in SERIES for back in range(PAST + 1)))
+# Each series for the step at hand, which ends in 0, and then for the past steps. These are the paper's
+# inputs.
+PAPER_FEATURES = tuple(f"{name}_{back}" for name in SERIES for back in range(PAST + 1))
+FURTHER_FEATURES = {
+    "surplus_0": "what the PV offers less what the consumers want, in units",
+    "surplus_1": "the same, 1 back",
+    "imbalance_1": "production less consumption in the last step, in units",
+    "charge_0": "under observe=shared, the batteries' charge from 0 to 1. Otherwise it is 0",
+    # These show finely the range in which the generators' choice is made.
+    "deficit_0": "minus surplus_0, or 0 if there is a surplus",
+    "deficit_1": "the same, 1 back",
+    "low_charge_0": "the charge that the agent knows of, if any, from 0 to 1 over the lowest quarter",
+}
+OBSERVED = numbered(*PAPER_FEATURES, *FURTHER_FEATURES)
 
 
 class Totals(NamedTuple):
@@ -105,13 +118,34 @@ def _remember_grid(params: Grid, state: np.ndarray, made_kw: float, used_kw: flo
     state[GRID_STATE.consumption_1] = consumption
 
 
+@inline
+def _stored_kwh(params: Grid, state: np.ndarray) -> float:
+    total_kwh = 0.0
+    for agent in range(len(params.kinds)):
+        total_kwh += state[agent_index(agent, AGENT_STATE.soc_kwh)] * (params.kinds[agent] == BATTERY)
+    return total_kwh
+
+
 @supplies(slots.observe, Grid)
 def observe(params: Grid, state: np.ndarray, t: int, observed: np.ndarray) -> None:
     """For the step at hand, the totals are what the PV offers and what the consumers want."""
     production, consumption = _grid_series(params, state[GRID_STATE.offered_kw], state[GRID_STATE.wanted_kw])
+    surplus_kw = state[GRID_STATE.offered_kw] - state[GRID_STATE.wanted_kw]
+    imbalance_kw = math.sinh(state[GRID_STATE.production_1]) * params.tolerance_kw
+    capacity_kwh = max(params.battery.max_kwh * params.counts[BATTERY], 1e-9)
+    charge = _stored_kwh(params, state) / capacity_kwh if params.shares_charge else 0.0
     for agent in range(len(params.kinds)):
         load, profile = _agent_series(params, state, t, agent)
         features = observed[agent]
+        features[OBSERVED.surplus_0] = surplus_kw / params.unit_kw
+        features[OBSERVED.surplus_1] = state[GRID_STATE.last_surplus_kw] / params.unit_kw
+        features[OBSERVED.imbalance_1] = imbalance_kw / params.unit_kw
+        features[OBSERVED.charge_0] = charge
+        features[OBSERVED.deficit_0] = max(-features[OBSERVED.surplus_0], 0.0)
+        features[OBSERVED.deficit_1] = max(-features[OBSERVED.surplus_1], 0.0)
+        features[OBSERVED.low_charge_0] = min(
+            4 * (profile if params.kinds[agent] == BATTERY else charge), 1.0
+        )
         features[OBSERVED.load_0] = load
         features[OBSERVED.profile_0] = profile
         features[OBSERVED.production_0] = production
@@ -172,6 +206,11 @@ def _move_agents(params: Grid, state: np.ndarray, t: int, actions: np.ndarray) -
 
 
 @inline
+def _penalised(params: Grid, tolerances: float) -> float:
+    return tolerances if params.has_linear_penalties else math.asinh(tolerances)
+
+
+@inline
 def _agent_reward(params: Grid, state: np.ndarray, agent: int, totals: Totals) -> tuple[int, float]:
     """An agent's own part of the paper's scheme. Returns its column in `ROW`, and the reward."""
     kind = params.kinds[agent]
@@ -180,7 +219,7 @@ def _agent_reward(params: Grid, state: np.ndarray, agent: int, totals: Totals) -
     # An agent's kW count in tolerances, as if all of its kind did the same.
     tolerances_per_kw = params.counts[kind] / params.tolerance_kw
     miss_kw = abs(load_kw - state[agent_index(agent, AGENT_STATE.target_kw)])
-    miss = math.asinh(miss_kw * tolerances_per_kw)
+    miss = _penalised(params, miss_kw * tolerances_per_kw)
     if kind in (PV, CONSUMER):
         is_outside_corridor = miss_kw >= params.corridor_kw
         return ROW.reward_profile, -weights.profile * miss * is_outside_corridor
@@ -192,7 +231,7 @@ def _agent_reward(params: Grid, state: np.ndarray, agent: int, totals: Totals) -
     # A generator should rest while there is a surplus, and a free consumer while there is none.
     should_rest = (surplus_kw > 0) == (kind == GENERATOR)
     if should_rest:
-        return ROW.reward_remainder, reward - weights.misuse * math.asinh(load_kw * tolerances_per_kw)
+        return ROW.reward_remainder, reward - weights.misuse * _penalised(params, load_kw * tolerances_per_kw)
     left_kw = surplus_kw - totals.charge_kw + totals.discharge_kw
     meets_remainder = abs(load_kw - remainder_kw(params, kind, left_kw)) * tolerances_per_kw <= 1
     return ROW.reward_remainder, reward + weights.remainder * (1.0 if meets_remainder else -1.0)
@@ -221,6 +260,8 @@ def step(
     # A shortage falls first on the free consumer, who needs nothing. The rest is missing for the demand.
     unserved_kw = totals.shed_kw + max(needed_kw - made_kw, 0.0)
     wasted_kw = max(totals.pv_profile_kw - min(totals.pv_kw, needed_kw), 0.0)
+    surplus_kw = totals.pv_kw - totals.consumer_kw
+    useful_kw = abs(surplus_kw) - abs(surplus_kw - totals.charge_kw + totals.discharge_kw)
     is_balanced = abs(made_kw - used_kw) < params.tolerance_kw
 
     weights = params.weights
@@ -242,12 +283,17 @@ def step(
         row[ROW.reward_charging] = 0.0
     for agent in range(len(params.kinds)):
         column, agent_reward = _agent_reward(params, state, agent, totals)
+        if params.kinds[agent] == FREE_CONSUMER:
+            agent_reward -= weights.imbalance * math.asinh(abs(made_kw - used_kw) / params.tolerance_kw)
+        if params.kinds[agent] == BATTERY:
+            agent_reward += weights.useful * useful_kw
         rewards[agent] = shared_reward + agent_reward
         _remember_agent(params, state, t, agent)
         if row is not None:
             row[column] += agent_reward
             row[FIRST_AGENT_COLUMN + agent] = state[agent_index(agent, AGENT_STATE.load_kw)]
     _remember_grid(params, state, made_kw, used_kw)
+    state[GRID_STATE.last_surplus_kw] = state[GRID_STATE.offered_kw] - state[GRID_STATE.wanted_kw]
     set_targets(params, state, t + 1, params.has_battery_steps)
     return False
 
@@ -268,7 +314,6 @@ def settle(params: Grid, state: np.ndarray, t: int, soc_share: float) -> None:
     """
     battery = params.battery
     soc_kwh = battery.min_kwh + soc_share * (battery.max_kwh - battery.min_kwh)
-    state[GRID_STATE.unused] = 0.0
     for agent in range(len(params.kinds)):
         is_follower = params.kinds[agent] in (PV, CONSUMER)
         state[agent_index(agent, AGENT_STATE.load_kw)] = params.profiles_kw[t, agent] if is_follower else 0.0
@@ -281,6 +326,7 @@ def settle(params: Grid, state: np.ndarray, t: int, soc_share: float) -> None:
         for _ in range(PAST):
             _remember_agent(params, state, t, agent)
     wanted_kw = state[GRID_STATE.wanted_kw]
+    state[GRID_STATE.last_surplus_kw] = state[GRID_STATE.offered_kw] - wanted_kw
     for _ in range(PAST):
         _remember_grid(params, state, wanted_kw, wanted_kw)
     # What the agents can reach, and so their targets, may have changed with their loads.

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from energyrl_cli.core.protocols import HasExportConstants, HasFigures, HasStudySection, StudySection, Tables
-from energyrl_cli.core.rollout import Replay, for_each_block, trace_rows
+from energyrl_cli.core.rollout import Replay, for_each_block, total_reward, trace_rows
 from energyrl_cli.core.settings import PaperReward, RewardSettings
 from energyrl_cli.core.system import System, Term
 from energyrl_cli.core.task import Arrays, Feature, StateVariable, Task
 from energyrl_cli.core.weights import WeightedReward
 from energyrl_cli.envs.microgrid import kpis, optimum, rules, step
+from energyrl_cli.envs.microgrid.local_rule import LocalRule
 from energyrl_cli.envs.microgrid.params import (
     AGENT_STATE,
     BATTERY,
@@ -32,14 +33,15 @@ from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split, one_day
 
+TAPER_STEPS = (1.0, 2.0, 3.0, 4.0, 6.0, 9.0, 14.0)  # what fitting `rule` tries
+
 
 def _grid_variables() -> list[StateVariable]:
     """The entries of the grid's block of the state."""
     variables = []
     for name in GRID_STATE._fields:
-        low = -np.inf if name.startswith("production_") else 0.0
-        high = 0.0 if name == "unused" else np.inf
-        variables.append(StateVariable(name, low, high))
+        low = -np.inf if name.startswith(("production_", "last_surplus")) else 0.0
+        variables.append(StateVariable(name, low, np.inf))
     return variables
 
 
@@ -78,7 +80,7 @@ class MicrogridSystem(System, HasExportConstants, HasFigures, HasStudySection):
         f"{name}_{back}": Feature(meaning if not back else f"the same, {back} back")
         for name, meaning in step.SERIES.items()
         for back in range(PAST + 1)
-    }
+    } | {name: Feature(meaning) for name, meaning in step.FURTHER_FEATURES.items()}
     choices = step.CHOICES
     safe_choice = "hold"
     controls = ("share_of_limit",)
@@ -100,8 +102,16 @@ class MicrogridSystem(System, HasExportConstants, HasFigures, HasStudySection):
         "profile_mae": "how far PV and consumers are from their profiles on average, in kW",
         "generator_kwh": "the generator's energy",
         "unserved_kwh": "the demand that was not met",
+        "burden_kwh": "the objective: the generator's energy, plus env.unserved_weight times the unserved",
     }
-    headline = ("balance_share", "profile_mae", "generator_kwh", "unserved_kwh", "optimum_share")
+    headline = (
+        "burden_kwh",
+        "optimum_share",
+        "balance_share",
+        "profile_mae",
+        "generator_kwh",
+        "unserved_kwh",
+    )
 
     settings: GridSettings
 
@@ -151,7 +161,17 @@ class MicrogridSystem(System, HasExportConstants, HasFigures, HasStudySection):
         if self.settings.observe == "targets" and self.settings.battery_target == "exact":
             # These two then tell an agent all that it has to do, and the others only make it less precise.
             return ["profile_0", "production_0"]
-        return list(self.features)
+        if self.settings.observe == "targets":
+            return list(step.PAPER_FEATURES)
+        inputs = ["load_0", "profile_0", "production_0", "surplus_0", "deficit_0", "low_charge_0"]
+        if self.settings.observe == "shared":
+            return [*inputs, "charge_0"]
+        return [*inputs, "deficit_1", "imbalance_1", "production_1"]
+
+    def default_observations(self, reward: RewardSettings) -> list[str]:
+        if self.settings.observe == "targets":
+            return self.default_inputs(reward)
+        return [*step.PAPER_FEATURES, *(["charge_0"] if self.settings.observe == "shared" else [])]
 
     def against_baseline(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
@@ -172,10 +192,21 @@ class MicrogridSystem(System, HasExportConstants, HasFigures, HasStudySection):
             "kw_by_agent_and_action": actions_kw,
         }
 
+    def fit_rule(self, name: str, reward: RewardSettings | None = None) -> Arrays:
+        if name != "rule":
+            return {}
+        task = self.task(self.split.train)
+        policies = [{"taper_steps": np.array(steps)} for steps in TAPER_STEPS]
+        return max(policies, key=lambda policy: total_reward(task, self.rule_controller(name, policy, task)))
+
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
         if name.startswith("copier"):
             return rules.Copier(takes_steps=name == "copier_steps")
-        return rules.Dispatch(uses_battery=name == "rule")
+        if "taper_steps" not in policy:  # as for `idle`, and for a `rule` that was saved by release 0.1
+            return rules.Dispatch(uses_battery=name == "rule")
+        if self.settings.observe == "targets":
+            return rules.Dispatch(uses_battery=True, taper_steps=float(policy["taper_steps"]))
+        return LocalRule(float(policy["taper_steps"]), task.observation_array())
 
     def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         task = self.task(self.split.score)
@@ -215,6 +246,15 @@ class MicrogridSystem(System, HasExportConstants, HasFigures, HasStudySection):
             trace, self.settings, self.site.step_hours, self.sizing.tolerance_kw, self._least_error_kw
         )
 
+    @classmethod
+    def caveat(cls, config: Mapping[str, Any], kpis: Mapping[str, float]) -> str | None:
+        if config["env"].get("observe", "targets") != "targets" or config["agent"]["name"] in (
+            *cls.rules,
+            "optimal",
+        ):
+            return None
+        return "This is imitation, since the agents are shown a dispatcher's targets"
+
     def notes(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
     ) -> list[str]:
@@ -227,7 +267,7 @@ class MicrogridSystem(System, HasExportConstants, HasFigures, HasStudySection):
             notes.append(
                 "Every agent but a battery is shown a dispatcher's target, "
                 "which copier follows without learning. "
-                "env.observe=local hides it."
+                "env.observe=local or shared gives the real task, without it."
             )
         if self.settings.peaks.pv or self.settings.peaks.load:
             notes.append("env.peaks rescales the profiles, so figures in kW are in those units.")

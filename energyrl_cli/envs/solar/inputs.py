@@ -51,7 +51,8 @@ def _draw_l_h(demand: Demand, site: Site) -> np.ndarray:
     hours = range(len(running_l))
     before_l = np.interp(site.local_hour, hours, running_l)
     after_l = np.interp(site.local_hour + site.step_hours, hours, running_l)
-    return (after_l - before_l) / site.step_hours
+    weekday_share = np.array(demand.weekday_shares)[site.local_time.day_of_week]
+    return weekday_share * (after_l - before_l) / site.step_hours
 
 
 def cooling_kw(chiller: Chiller, air_c: np.ndarray) -> np.ndarray:

@@ -104,6 +104,7 @@ def measure(trace: pd.DataFrame, settings: SolarSettings, goal: Goal, step_hours
     kpis = {"score": goal.kpi_weights @ mean_day}
     for number, summed in enumerate(mean_day, 1):
         kpis[f"kpi_{number}"] = summed / len(goal.periods)
+    kpis["warm_water_share"] = kpis["kpi_5"]
     terms = np.array(goal.terms) @ mean_day
     kpis.update(zip(("renewable_term", "supply_term", "cost_term"), terms, strict=True))
     kpis |= energies(trace, step_hours)

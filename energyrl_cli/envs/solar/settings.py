@@ -85,6 +85,8 @@ class Hygiene(Section):
     temperature_c: Celsius = 60.0
     every_days: Annotated[int, Field(ge=1)] | None = 7
     hour: Hour = 3.0
+    least_storage_c: Celsius | None = None  # a run that was saved without the key had none
+    growth_below_c: Celsius = 48.0
 
 
 class Comfort(Section):
@@ -101,6 +103,7 @@ class Demand(Section):
     hourly_shape: HourlyShape
     supply_c: Celsius
     lowest_c: Celsius
+    weekday_shares: Annotated[list[NonNegative], Field(min_length=7, max_length=7)] = [1.0] * 7
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

@@ -1,9 +1,10 @@
 """The solar plant as agents and studies see it."""
 
+import copy
 from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -76,9 +77,9 @@ class SolarSystem(System, ObjectiveFollowsReward, HasRunTables, HasFigures, HasS
         "electricity_kwh": "the plant's electricity",
         "solar_kwh": "the heat from the collectors",
         "heat_pump_kwh": "the heat from the heat pumps",
-        "kpi_5": "the share of the time with a draw at which the water is warm enough",
+        "warm_water_share": "KPI 5, the share of the time with a draw at which the water is warm enough",
     }
-    headline = ("score", "optimum_share", "electricity_kwh", "solar_kwh", "heat_pump_kwh", "kpi_5")
+    headline = ("score", "optimum_share", "electricity_kwh", "solar_kwh", "heat_pump_kwh", "warm_water_share")
     reference_kpis = ("electricity_kwh", "path")
     baseline_kpis = ("chiller_kwh",)
     optimal_label = "optimal (best path)"
@@ -209,6 +210,22 @@ class SolarSystem(System, ObjectiveFollowsReward, HasRunTables, HasFigures, HasS
         variables = [StateVariable(name, *bounds.get(name, (0, np.inf))) for name in step.STATE._fields]
         return variables + plant.state_variables(self.settings)
 
+    def scoring_only(self, part: Part) -> Self:
+        """The task's steps are decisions, so the piece is one day."""
+        day = int(part.spans[0, 0]) // (self._decisions + 1)
+        score = self.split.score
+        days = self._days[score]
+        one_day = copy.copy(self)
+        # Whatever has been remembered is of all the days.
+        for name, member in vars(SolarSystem).items():
+            if isinstance(member, cached_property):
+                vars(one_day).pop(name, None)
+        one_day._edges = {score: days.edges[[day]]}
+        one_day._days = {score: Days(days.edges[[day]], days.start_states[[day]])}
+        one_day._tasks = {}
+        one_day._traces = LRUCache(self._traces.maxsize, getsizeof=len)
+        return one_day
+
     def default_bins(self) -> dict[str, list[float]]:
         # These features are whole numbers from 0, and each value gets a bin.
         counts = {
@@ -335,6 +352,13 @@ class SolarSystem(System, ObjectiveFollowsReward, HasRunTables, HasFigures, HasS
         if paper_table.has_paper_form(result.policy, self.settings):
             tables["q_table_paper"] = paper_table.paper_q_table(result.policy)
         return tables
+
+    @classmethod
+    def caveat(cls, config: Mapping[str, Any], kpis: Mapping[str, float]) -> str | None:
+        more = kpis["electricity_kwh"] / max(kpis["electricity_kwh_nominal"], 1e-9) - 1
+        if more < 0.01:
+            return None
+        return f"This run uses {more:.0%} more electricity than nominal, whatever its score says"
 
     def notes(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]

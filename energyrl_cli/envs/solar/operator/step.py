@@ -56,6 +56,7 @@ class Operated(NamedTuple):
     lowest_c: float  # the range of the set point
     highest_c: float
     guard_layer: int  # of the heat pumps' tank. While it is colder than the supply, they run whatever is set
+    least_storage_c: float  # a lower set point is raised to it
     hygiene_c: float
     hygiene_hours: float  # the longest time between two disinfections
     shortfall_price: float  # of a kWh that the water lacks to the supply temperature
@@ -93,7 +94,7 @@ def run_hour(
     plant_state = state[_plant_entries(params)]
     tank_c = plant_state[tank_layers(params.plant, TANK.heat_pump_tank)]
     share = 1 / params.plant_steps
-    asked_c = min(max(asked_c, params.lowest_c), params.highest_c)
+    asked_c = max(min(max(asked_c, params.lowest_c), params.highest_c), params.least_storage_c)
     # A disinfection starts at its hour of the last day that the rule allows.
     if hour[HOUR.is_hygiene_hour] and state[STATE.hours_since_hygiene] + 24 >= params.hygiene_hours:
         state[STATE.is_disinfecting] = 1.0

@@ -62,14 +62,23 @@ class OperatedSolarSystem(BilledSystem, HasFigures):
     other_agents = ("qlearn", "dqn", "ppo", "optimal")
     baseline = "differential"
     objective = "cost"
-    reference_kpis = ("electricity_kwh", "shortfall_kwh")
+    reference_kpis = ("electricity_kwh", "shortfall_kwh", "legionella_growth_share")
     optimal_label = "optimal (no bound)"
     kpi_meanings: ClassVar = {
         "electricity_kwh": "the plant's electricity",
         "shortfall_kwh": "the heat that was missing at the taps",
+        "legionella_growth_share": "the share of the hours in which legionella can grow at the tank's top",
         "hygiene_misses": "how often the tank missed its regular heating against legionella",
     }
-    headline = ("cost", "saving", "optimum_share", "electricity_kwh", "shortfall_kwh", "hygiene_misses")
+    headline = (
+        "cost",
+        "saving",
+        "optimum_share",
+        "electricity_kwh",
+        "shortfall_kwh",
+        "legionella_growth_share",
+        "hygiene_misses",
+    )
 
     settings: OperatorSettings  # type: ignore[assignment]
 
@@ -100,6 +109,7 @@ class OperatedSolarSystem(BilledSystem, HasFigures):
             lowest_c=settings.demand.supply_c - COAST_BELOW_K,
             highest_c=settings.heat_pump.max_setpoint_c,
             guard_layer=round(settings.comfort.sensor_depth * (settings.tanks.layers - 1)),
+            least_storage_c=float(settings.hygiene.least_storage_c or 0.0),
             hygiene_c=settings.hygiene.temperature_c,
             hygiene_hours=24.0 * (settings.hygiene.every_days or np.inf),
             shortfall_price=settings.comfort.shortfall_weight * usual_price,
@@ -210,6 +220,14 @@ class OperatedSolarSystem(BilledSystem, HasFigures):
         cheap, usual = np.quantile(self._price(self.split.train)[self.split.train.steps], [0.1, 0.5])
         return list(self.choices) if cheap < STORING_PRICE_SHARE * usual else ["minus_3", "coast", "supply"]
 
+    def useful_choices(self) -> list[str]:
+        """Set points that the least storage temperature overrules are all alike, so one of them will do."""
+        least_c = self.settings.hygiene.least_storage_c
+        if least_c is None:
+            return self.default_choices()
+        is_above = self.settings.demand.supply_c + step.CHOICE_ABOVE_K > least_c
+        return ["coast", *(name for name, above in zip(self.choices, is_above, strict=True) if above)]
+
     # The rules and the plan with foresight
 
     def _schedule(self, setpoint_c: float | np.ndarray | None = None, timed_pumps: bool = False) -> Replay:
@@ -230,6 +248,7 @@ class OperatedSolarSystem(BilledSystem, HasFigures):
 
         low_c, high_c = task.action_bounds[0, step.CONTROLS.setpoint_c]
         supply_c = self.settings.demand.supply_c
+        low_c = min(max(low_c, task.params.least_storage_c), high_c)
         tried_c = np.unique(np.clip(supply_c + np.array(FITTED_ABOVE_K), low_c, high_c))
         band_c = rules.fit_constant(saving, tried_c)
         return {"band": band_c, "rule": rules.fit_periods(saving, band_c, tried_c)}
@@ -270,6 +289,9 @@ class OperatedSolarSystem(BilledSystem, HasFigures):
             **{name: float(trace[name].sum()) for name in summed},
             **kpis.energies(trace, 1.0),
             "shortfall_kwh": float(trace["shortfall_kw"].sum()),
+            "legionella_growth_share": float(
+                (trace["heat_pump_tank_top_c"] < self.settings.hygiene.growth_below_c).mean()
+            ),
             "hygiene_misses": float((is_overdue.diff() == 1).sum()),
             "hygiene_longest_days": float(trace["hours_since_hygiene"].max() / 24),
         }
@@ -278,6 +300,13 @@ class OperatedSolarSystem(BilledSystem, HasFigures):
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
     ) -> dict[str, float]:
         return {"saving": baseline["cost"] - own["cost"]}
+
+    @classmethod
+    def caveat(cls, config: Mapping[str, Any], kpis: Mapping[str, float]) -> str | None:
+        share = kpis.get("legionella_growth_share", 0.0)
+        if share < kpis.get("legionella_growth_share_differential", 0.0) + 0.01:
+            return None
+        return f"The saving comes with water in which legionella can grow in {share:.0%} of the hours"
 
     def notes(
         self, reward: RewardSettings, own: Mapping[str, float], baseline: Mapping[str, float]
