@@ -15,7 +15,8 @@ export_price, carbon, draws or weather.
 Give these only where the file does not say. In a run they are data.<kind>.<key>.
 
   column, unit, timezone, stamp (start, middle or end), where, cumulative, scale, start, step_minutes,
-  time_column, date_order, decimal, encoding, sheet, ignore_offsets, max_gap_hours
+  header_row, time_column, time_format, date_order, repeated (mean, sum, first or last), skip_bad, decimal,
+  encoding, sheet, ignore_offsets, max_gap_hours
 """
 
 from pathlib import Path

@@ -19,7 +19,7 @@ Options = TypeVar("Options", bound=Section)
 
 # Hydra's grammar refuses spaces, brackets and accents, which these values often hold.
 TEXT_KEY = re.compile(
-    r"(.*\.)?(file|column|unit|where|timezone|start|time_column|encoding|sheet|uri|teacher|currency)"
+    r"(.*\.)?(file|column|unit|where|timezone|start|time_column|time_format|encoding|sheet|uri|teacher|currency)"
     r"|.*\.score_(from|until)|name|tracking\.experiment"
 )
 FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")

@@ -71,7 +71,7 @@ def from_directions(
         notes.append(
             "The site is known by its meter alone, "
             "so load stands for its net import and pv for its net export. "
-            "The bills are right, but cost_grid_only is not that of the site without its generation."
+            "That changes no bill, but cost_grid_only is not that of the site without its generation."
         )
     if through_kwh:
         site["through"] = through_kw

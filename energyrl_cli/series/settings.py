@@ -1,7 +1,7 @@
 """The `data` section of the config."""
 
 import re
-from datetime import datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -28,6 +28,11 @@ PRICE_KINDS = ("price", "export_price")
 DIRECTIONS = ("grid_import", "grid_export")  # of a meter
 # These came after release 0.1. Every site with a tariff has them, whether its config names them or not.
 BILL_KEYS = ("currency", "export_price", "carbon", "pv_forecast", *DIRECTIONS)
+# These describe a file and not one of its columns, so series that share `data.file` share them too.
+LAYOUT_KEYS = (
+    *("encoding", "sheet", "header_row", "time_column", "time_format"),
+    *("start", "step_minutes", "repeated", "skip_bad"),
+)
 BAND_KEYS = (
     *("night_price", "day_price", "peak_price"),
     *("night_start_hour", "night_end_hour", "peak_start_hour", "peak_end_hour"),
@@ -75,6 +80,16 @@ def _iso_time(text: str) -> str:
     return text
 
 
+def _usable_time_format(pattern: str) -> str:
+    try:
+        is_usable = datetime.strptime(datetime(2001, 2, 3, tzinfo=UTC).strftime(pattern), pattern).day == 3
+    except (ValueError, re.error):
+        is_usable = False
+    if not is_usable:
+        raise ValueError("write it as a pattern of strptime with at least the date, like '%d.%m.%Y %H:%M'")
+    return pattern
+
+
 Zone = Annotated[str, AfterValidator(_known_zone)]
 OneOrMore = Annotated[str, BeforeValidator(list_as_text)]
 Stamp = Literal["start", "middle", "end"]
@@ -92,11 +107,15 @@ class SeriesSettings(Section):
     timezone: Zone | None = None
     stamp: Stamp | None = None
     scale: float = 1.0
-    where: str | None = None
+    where: OneOrMore | None = None
     cumulative: bool | None = None
     start: Annotated[str, AfterValidator(_iso_time)] | None = None
     step_minutes: Annotated[int, Field(ge=1, le=180)] | None = None
-    time_column: str | None = None
+    header_row: Annotated[int, Field(ge=0)] | None = None
+    time_column: OneOrMore | None = None
+    time_format: Annotated[str, AfterValidator(_usable_time_format)] | None = None
+    repeated: Literal["mean", "sum", "first", "last"] | None = None
+    skip_bad: bool = False
     date_order: DateOrder | None = None
     decimal: Decimal | None = None
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None

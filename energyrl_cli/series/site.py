@@ -63,7 +63,7 @@ class Site:
     def complete(self) -> np.ndarray:
         """Steps at which every series has a value, leaving aside a forecast."""
         needed = [values for name, values in self.series.items() if name != PV_FORECAST]
-        return np.isfinite(needed).all(axis=0)
+        return np.asarray(np.isfinite(needed).all(axis=0))
 
     @cached_property
     def hashes(self) -> dict[str, str]:

@@ -17,6 +17,7 @@ from energyrl_cli.series.reading.weather import read_weather
 from energyrl_cli.series.series import Series
 from energyrl_cli.series.settings import (
     DIRECTIONS,
+    LAYOUT_KEYS,
     SAMPLE,
     WEATHER_KINDS,
     DataSettings,
@@ -63,6 +64,13 @@ class _Sources:
         data = self.data
         own = getattr(self.data, section)
         shared = {key: getattr(own, key) or getattr(data, key) for key in ("stamp", "date_order", "decimal")}
+        if own.file is None:
+            sharing = [one for _, one in data if isinstance(one, SeriesSettings) and one.file is None]
+            for key in LAYOUT_KEYS:
+                given = (
+                    one for one in (own, *sharing) if getattr(one, key) != getattr(SeriesSettings(), key)
+                )
+                shared[key] = getattr(next(given, own), key)
         settings = own.model_copy(update=shared)
         return Request(
             kind,
@@ -78,13 +86,21 @@ class _Sources:
         """The file's table. Series that share a file share that work, and the notes from it."""
         settings = request.settings
         spelling = [text for text in (settings.column, settings.where) if text and not text.isascii()]
-        key = (request.path, settings.sheet, settings.encoding, *spelling)
+        layout = settings.sheet, settings.encoding, settings.header_row, settings.step_minutes
+        key = (request.path, *layout, *spelling)
         if key not in self._tables:
             self._tables[key] = open_table(request), list(request.notes)
         table, notes = self._tables[key]
         for note in notes:
             request.note(note)
         return table
+
+    def _shared_table(self, request: Request) -> Table:
+        try:
+            return self._table(request)
+        except UserError:
+            self._read(request)  # it fails in the same way, and adds advice
+            raise
 
     def _read(self, request: Request) -> Series | None:
         return read_series(request, self._table)
@@ -105,7 +121,7 @@ class _Sources:
             )
         wanted = set(named)
         if data.file and not is_main_named:
-            flows = flows_in(self._table(self._request(main, main, data.file)))
+            flows = flows_in(self._shared_table(self._request(main, main, data.file)))
             has_other_generation = any(
                 directions.is_named(plant)
                 and plant.rated_kw is None

@@ -2,7 +2,6 @@
 
 import json
 import os
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,10 +13,15 @@ from energyrl_cli.series.reading.weather import read_weather
 from energyrl_cli.series.settings import SeriesSettings
 from tests.helpers import ROOT
 
-FOLDER = ROOT / os.environ.get("ENERGYRL_REAL_DATA", "") / "shapes"
-CASES = json.loads((FOLDER / "expected.json").read_text()) if FOLDER.is_dir() else []
+SHARED = ROOT / os.environ.get("ENERGYRL_REAL_DATA", "")
+CASES = [
+    case | {"path": folder / case["file"]}
+    for folder in (SHARED / "shapes", SHARED / "more_shapes")
+    if folder.is_dir()
+    for case in json.loads((folder / "expected.json").read_text())
+]
 # What the reader asks for, where a file leaves it in doubt.
-ANSWERS = {"united_power_blocks.csv": {"sheet": "2"}}
+ANSWERS = {"united_power_blocks.csv": {"sheet": "2"}, "obis_rows.csv": {"where": "1.8.0"}}
 QUANTITIES = {
     "total_ghi_kwh_m2": ("ghi", "total"),
     "total_poa_kwh_m2": ("poa", "total"),
@@ -30,7 +34,7 @@ QUANTITIES = {
 def test_each_shape_gives_its_reading(case):
     words = dict(word.split("=") for word in case["settings"] if not word.startswith("rated_kw"))
     settings = SeriesSettings(**words, **ANSWERS.get(case["file"], {}))
-    path = Path(FOLDER / case["file"])
+    path = case["path"]
     if key := next((key for key in QUANTITIES if key in case), None):
         name, fact = QUANTITIES[key]
         series = read_weather(Request("weather", settings, path)).series[name]

@@ -9,7 +9,11 @@ where: null
 cumulative: null
 start: null
 step_minutes: null
+header_row: null
 time_column: null
+time_format: null
+repeated: null
+skip_bad: false
 date_order: null
 decimal: null
 encoding: null

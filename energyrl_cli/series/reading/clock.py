@@ -123,6 +123,19 @@ def _in_zone(wall_s: np.ndarray, zone: tzinfo, side: str, step_s: int, has_value
     return min(readings, key=lambda utc_s: _faults(utc_s, step_s, has_value))
 
 
+def _with_change_on_the_old_clock(
+    wall_s: np.ndarray, utc_s: np.ndarray, zone: tzinfo, step_s: int, has_value: np.ndarray
+) -> np.ndarray:
+    """Mend files in which the first interval after clocks go back starts by the old clock: 02:00 to 01:15."""
+    moves_s = np.diff(wall_s)
+    at = 1 + np.flatnonzero((moves_s[:-1] == step_s) & (moves_s[1:] == step_s - 3600))
+    if not len(at):
+        return utc_s
+    mended_s = wall_s.copy()
+    mended_s[at] -= 3600
+    return min(utc_s, _localise(mended_s, zone), key=lambda times_s: _faults(times_s, step_s, has_value))
+
+
 def _snap(wall_s: np.ndarray) -> tuple[np.ndarray, int, bool]:
     """Move stamps that are all close to an even grid onto it.
 
@@ -275,6 +288,8 @@ def read_clock(table: Table, stamps: Stamps, has_value: np.ndarray) -> Clock:
         days, which = np.unique(stamps.day_s.astype(np.int64), return_inverse=True)
         return Clock(_localise(days, zone)[which] + stamps.time_s, side, zone, None, described)
     utc_s = _in_zone(wall_s, zone, side, step_s, has_value)
+    if side == "start" and not is_side_open:
+        utc_s = _with_change_on_the_old_clock(wall_s, utc_s, zone, step_s, has_value)
     if source == "the settings" and not settings.timezone:
         _check_label(table, stamps, wall_s, utc_s)
     if (np.isnan(utc_s) & has_value).any():

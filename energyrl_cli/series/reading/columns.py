@@ -1,14 +1,16 @@
-"""Which rows and which column hold the series, and in what unit."""
+"""Which rows and which column hold the series."""
 
+import dataclasses
 import itertools
 import re
 
 import numpy as np
 import pyarrow.compute as pc
 
+from energyrl_cli.errors import UserError
 from energyrl_cli.series.file_names import items_of
 from energyrl_cli.series.reading import units as u
-from energyrl_cli.series.reading.numbers import MISSING, undress
+from energyrl_cli.series.reading.numbers import MISSING, read_numbers
 from energyrl_cli.series.reading.patterns import looks_like_date, looks_like_number, mentions, plain, words
 from energyrl_cli.series.reading.registers import MARK, are_parts_of_one, total_among
 from energyrl_cli.series.reading.request import counted, listed
@@ -36,7 +38,6 @@ DIRECTION_WORDS = {
 # A file of its own may call a series by a wider name, if it has none by the exact one.
 WIDER_KINDS = {"price": "export_price", "export_price": "price", "grid_import": "load", "grid_export": "pv"}
 OTHER_COMMODITIES = "gas erdgas gaz kaasu therms water wasser eau fernwarme"
-UNIT_WORDS = "unit units einheit yksikko unite"
 MEASURES = {
     "load": (u.POWER, u.ENERGY),
     "pv": (u.POWER, u.ENERGY),
@@ -47,13 +48,6 @@ MEASURES = {
     "export_price": (u.PRICE,),
     "carbon": (u.CARBON,),
     "draws": (u.FLOW, u.VOLUME),
-}
-EXAMPLES = {
-    "carbon": "g/kWh, kg/kWh or lb/MWh",
-    "export_price": "EUR/kWh, EUR/MWh or ct/kWh",
-    "price": "EUR/kWh, EUR/MWh or ct/kWh",
-    "draws": "L/h or L",
-    "load": "W, kW, MW, or Wh, kWh, MWh in each interval",
 }
 
 
@@ -124,7 +118,7 @@ def text_columns(table: Table) -> list[int]:
 
 def _varies(table: Table, column: int) -> bool:
     """Whether a column changes like a measurement, unlike a meter's number or a row's number."""
-    if len(set(table.samples[column])) == 1:
+    if len(set(filter(looks_like_number, table.samples[column]))) == 1:
         return pc.count_distinct(table.text(column)).as_py() > 2
     start = table.text(column)[:50].to_pylist()
     return not (
@@ -176,6 +170,23 @@ def _columns_named(table: Table, kind: str, free: list[int], numeric: list[int])
     return [k for k in named if k in numeric] or [k for k in named if words(table.names[k])[0] == kind]
 
 
+def _total_of(table: Table, parts: list[int], numeric: list[int]) -> int | None:
+    """The column whose first values are the sums of the `parts`, or else of all the other columns."""
+    head = dataclasses.replace(table, request=table.request.with_settings(skip_bad=True).quiet()).keep(
+        slice(100)
+    )
+    try:
+        values = {k: np.nan_to_num(read_numbers(head, k)) for k in numeric[:20]}
+    except UserError:  # these columns were not asked for, so their faults do not matter
+        return None
+    for total, group in itertools.product(values, (parts, numeric)):
+        summed = [values[k] for k in group if k != total and k in values and values[k].any()]
+        slack = 0.002 * np.abs(values[total]).max()
+        if len(summed) > 1 and np.allclose(np.sum(summed, axis=0), values[total], atol=slack):
+            return total
+    return None
+
+
 def value_columns(table: Table, taken: list[int]) -> list[int]:
     """Return the columns that add up to the series. Those in `taken` hold the times.
 
@@ -204,29 +215,40 @@ def value_columns(table: Table, taken: list[int]) -> list[int]:
         ]
         units = {k: u.find_unit(names[k], request.kind in PRICE_KINDS) for k in unnamed}
         fitting = [k for k, unit in units.items() if unit is None or unit.measures in MEASURES[request.kind]]
+        if request.kind in PRICE_KINDS:  # a column in kWh is a volume, if another is per kWh
+            fitting = [k for k in fitting if re.search(r"(?i)/ ?[kmg]?wh", names[k])] or fitting
         found = [k for k in fitting if units[k]] or [k for k in fitting if _varies(table, k)] or fitting
     if chosen := _as_one_quantity(table, found):
         return chosen
+    if request.kind in PRICE_KINDS and (total := _total_of(table, found, numeric)) is not None:
+        request.note(f"Column '{names[total]}' is the sum of the price's parts, and was taken as the price.")
+        return [total]
     doubt = (
         f"several columns could be the {request.kind}"
         if found
         else f"no column looks like the {request.kind}"
     )
-    choices = listed([names[k] for k in found or numeric or free])
+    choices = listed([names[k] for k in dict.fromkeys([*found, *numeric]) or free])
     if not choices:
         raise request.error(f"{doubt}.")
     fix = f"Set {request.key('column')} to one of {choices}"
     if len(found) > 1 and u.ENERGY in MEASURES[request.kind]:
         fix += ", or to a list such as [A,B] of those to add up"
-    raise request.doubt(f"{doubt}. {fix}.", column=names[(found or numeric or free)[0]])
+    likeliest = max(found or numeric or free, key=lambda k: len(set(table.samples[k])))
+    raise request.doubt(f"{doubt}. {fix}.", column=str(likeliest + 1))
 
 
 def rows_where(table: Table) -> Table:
-    """The rows that hold `where` as a whole cell, else as part of one. "Type=Import" names the column."""
+    """The rows that hold the setting `where`, or each text of it if it is a list."""
+    where = table.request.settings.where
+    for wanted in items_of(where) if where else []:
+        table = _rows_holding(table, wanted)
+    return table
+
+
+def _rows_holding(table: Table, wanted: str) -> Table:
+    """The rows that hold a text as a whole cell, else as part of one. "Type=Import" names the column."""
     request = table.request
-    wanted = table.request.settings.where
-    if not wanted:
-        return table
     columns = [k for k in range(len(table.names)) if len(set(table.samples[k])) <= 30]
     name, _, text = wanted.partition("=")
     if text and plain(name) in map(plain, table.names):
@@ -247,89 +269,3 @@ def rows_where(table: Table) -> Table:
     raise request.error(
         f"no row holds '{wanted}'. Set {request.key('where')} to text such as {listed(seen, 8)}."
     )
-
-
-def _unit_in_cells(table: Table, measures: tuple[str, ...]) -> u.Unit | None:
-    for column in text_columns(table):
-        if len(set(table.samples[column])) > 10:
-            continue
-        cells = table.text(column).unique().to_pylist()
-        units = {unit: cell for cell in cells if (unit := u.find_unit(cell, u.PRICE in measures))}
-        if any(unit.measures in measures for unit in units):
-            if len(units) > 1:
-                odd = list(units.values())[1]
-                fix = f"Keep the rows of one with {table.request.key('where')}."
-                raise table.error_at(
-                    table.text(column).to_pylist().index(odd), column, f"'{odd}' is a second unit. {fix}"
-                )
-            return next(iter(units))
-    return None
-
-
-def _unit_in_titles(table: Table, column: int, measures: tuple[str, ...]) -> u.Unit | None:
-    """From a legend's line for this column, else from a title or a line about units."""
-    name = plain(table.names[column])
-    legend = [row for row in table.preamble + table.last_rows if plain(row[0].partition(":")[0]) == name]
-    legend += [
-        [below[k]]
-        for row, below in itertools.pairwise(table.preamble)
-        for k, cell in enumerate(row)
-        if k and plain(cell) in UNIT_WORDS.split()
-    ]
-    legend = legend or [
-        row
-        for row in table.preamble
-        if plain(row[0].partition(":")[0]) in UNIT_WORDS.split() and ":" in row[0]
-    ]
-    titles = [row for row in table.preamble if sum(map(bool, row)) == 1 or mentions(row[0], UNIT_WORDS)]
-    cells = [cell for row in legend or titles for cell in row if not re.search(r"[:=]\s*[\d.,]+$", cell)]
-    found = {
-        unit
-        for cell in cells
-        if (unit := u.find_unit(cell, u.PRICE in measures)) and unit.measures in measures
-    }
-    return found.pop() if len(found) == 1 else None
-
-
-def stated_unit(table: Table, column: int, measures: tuple[str, ...]) -> tuple[u.Unit, str] | None:
-    """The unit that the file gives, and where."""
-    is_price = u.PRICE in measures
-    suffix = next((undress(cell)[1] for cell in table.samples[column] if undress(cell)[1]), "")
-    for place, find in (
-        ("the header", lambda: u.find_unit(table.names[column], is_price)),
-        ("the cells", lambda: u.find_unit(suffix, is_price) or _unit_in_cells(table, measures)),
-        ("the title", lambda: _unit_in_titles(table, column, measures)),
-    ):
-        if unit := find():
-            return unit, place
-    return None
-
-
-def unit_of(table: Table, column: int, values: np.ndarray) -> tuple[u.Unit, str]:
-    """Return a column's unit and what it was taken from. Raises UserError if none is found that fits."""
-    request = table.request
-    measures = MEASURES[table.request.kind]
-    name = table.names[column]
-    fix = f"Set {request.key('unit')} to {EXAMPLES.get(request.kind, EXAMPLES['load'])}."
-    if given := request.settings.unit:
-        unit = u.find_unit(given, u.PRICE in measures)
-        if unit is None or unit.measures not in measures:
-            raise request.error(f"'{given}' is no unit of {request.kind}. {fix}")
-        if (said := u.find_unit(name, u.PRICE in measures)) and said != unit:
-            request.note(f"The header says {said.name}, but {request.key('unit')} says {unit.name}.")
-        return unit, "the settings"
-    stated = stated_unit(table, column, measures)
-    # Our own clean files call it just "price", and no market's prices per MWh or in cents are this small.
-    is_bare = re.fullmatch(r"(export )?price\W*(eur|usd|gbp|chf)?\W*", plain(name).replace("_", " "))
-    if stated is None and is_bare and np.nanmedian(np.abs(values)) < 1.5:
-        return u.Unit("per kWh", u.PRICE), "the size of the values"
-    if request.kind == "wind" and (stated is None or stated[0].measures == u.SPEED):
-        fix += f" For a wind speed, set {request.key('rated_kw')} to the turbine's rating."
-    if stated is None:
-        example = re.split(r",| or ", EXAMPLES.get(request.kind, "kWh"))[0]
-        raise request.doubt(f"it does not say the unit of column '{name}'. {fix}", unit=example)
-    if stated[0].measures not in measures:
-        raise request.error(
-            f"column '{name}' is in {stated[0].name}, which is no unit of {request.kind}. {fix}"
-        )
-    return stated

@@ -11,6 +11,7 @@ from energyrl_cli.series.reading.request import Request
 Date = tuple[int, int, int]  # the year is 0 where the file gives none
 ORDERS = {"day_first": (2, 1, 0), "month_first": (2, 0, 1), "year_first": (0, 1, 2)}
 NUMBER = re.compile(r"[0-9]+")
+WORD_BEFORE_TIME = re.compile(r"(?i)^(?![ap]\.?m\b)[^\d+-]+(?=\d)")  # such as "at" or "Kl."
 MONTH_NAME = re.compile(r"[^\W\d_]{3,}")
 
 
@@ -146,9 +147,7 @@ def _time(text: str, has_tight_ranges: bool) -> TimeOfDay | None:
 
 def read_times(texts: list[str]) -> list[TimeOfDay | None]:
     """Read each text as a time of day, or None if it is not one."""
-    texts = [
-        re.sub(r"\s+", " ", text).lstrip("T ,_:@-").removeprefix("klo ").removeprefix("at ") for text in texts
-    ]
+    texts = [WORD_BEFORE_TIME.sub("", re.sub(r"\s+", " ", text).lstrip("T ,_:@-")) for text in texts]
     # An offset takes two values in a year at most. The end of a range takes many.
     has_tight_ranges = len({match[2] for text in texts if (match := TIGHT_RANGE.fullmatch(text))}) > 2
     return [_time(text, has_tight_ranges) for text in texts]

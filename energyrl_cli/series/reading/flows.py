@@ -12,6 +12,7 @@ from energyrl_cli.series.reading.columns import (
     kind_named,
     text_columns,
 )
+from energyrl_cli.series.reading.patterns import OBIS
 from energyrl_cli.series.reading.table import Table
 
 MOST_KINDS_OF_ROW = 8
@@ -28,6 +29,8 @@ class Flow(NamedTuple):
 
 
 def _direction_of_rows(cell: str) -> str | None:
+    if register := OBIS.fullmatch(cell):
+        return {"1": "grid_import", "2": "grid_export"}.get(register[1])
     unit = u.find_unit(cell)
     if unit is not None and unit.measures not in MEASURES["load"]:
         return None

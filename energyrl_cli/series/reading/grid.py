@@ -54,6 +54,7 @@ class Grid:
     separator: str | None = None  # None where the file keeps numbers as numbers
     usual_width: int | None = None  # of a text file, whose rows may differ
     widths: dict[int, int] = field(default_factory=dict)  # of the rows that are longer or shorter than most
+    skipped_rows: int = 0  # of the file, above this part of it
 
     def __len__(self) -> int:
         return len(self.columns[0])

@@ -46,8 +46,14 @@ def is_running_total(request: Request, values: np.ndarray, is_amount: bool) -> b
     return True
 
 
-def _without_dips(totals: np.ndarray, large_rise: float) -> np.ndarray:
+def _large_rise(totals: np.ndarray) -> float:
+    rises = np.diff(totals)
+    return float(np.quantile(rises[rises > 0], 0.9)) if (rises > 0).any() else 0.0
+
+
+def without_dips(totals: np.ndarray) -> np.ndarray:
     """Return True for each reading to keep: all but the dips and spikes after which the total goes on."""
+    large_rise = _large_rise(totals)
     keep = np.full(len(totals), True)
     for before in np.flatnonzero(np.diff(totals) < 0):
         if not keep[before]:
@@ -74,9 +80,8 @@ def meter_intervals(
     totals = totals[~np.isnan(totals)]
     if len(totals) < 2:
         raise request.error("a running total needs at least two readings.")
-    rises = np.diff(totals)
-    large_rise = np.quantile(rises[rises > 0], 0.9) if (rises > 0).any() else 0.0
-    keep = _without_dips(totals, large_rise)
+    large_rise = _large_rise(totals)
+    keep = without_dips(totals)
     if not keep.all():
         request.note(
             f"{counted((~keep).sum(), 'reading')} dropped, after which the total came back to its course."

@@ -125,6 +125,16 @@ def _cast(cells: pa.Array, mark: str) -> np.ndarray:
     return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False, writable=True)
 
 
+def skip_or_refuse(table: Table, column: int, is_bad: np.ndarray, problem: str) -> None:
+    """Raise a Doubt with the `problem` of the first bad cell, or under `skip_bad` note how many there are."""
+    first = int(is_bad.argmax())
+    if not table.request.settings.skip_bad:
+        raise table.bad_cell(first, column, problem)
+    table.request.note(
+        f"{counted(is_bad.sum(), 'value')} taken as missing, first on line {table.line(first)}: {problem}"
+    )
+
+
 def _quickly(table: Table, column: int) -> np.ndarray | None:
     """Read a column of plain numbers, which most files hold. Returns None if it needs a closer look."""
     cells = table.text(column)
@@ -152,9 +162,9 @@ def _carefully(table: Table, column: int) -> np.ndarray:
         first = int(is_bad[which].argmax())
         cell = table.text(column)[first].as_py()
         hint = f" with the decimal mark '{mark}'" if re.fullmatch(r"[-\d., ]+", cell) else ""
-        raise table.error_at(
-            first, column, f"'{cell[:40]}' is not a number{hint}. Correct it, or leave the cell empty."
-        )
+        problem = f"'{cell[:40]}' is not a number{hint}."
+        skip_or_refuse(table, column, is_bad[which], problem)
+        bare = pc.if_else(is_bad, None, bare)
     units = [find_unit(suffix) for _, suffix in pairs if suffix]
     if len(set(units)) > 1:
         odd = next(k for k, (_, suffix) in enumerate(pairs) if suffix and find_unit(suffix) != units[0])
@@ -171,9 +181,10 @@ def read_numbers(table: Table, column: int) -> np.ndarray:
     values = _carefully(table, column) if values is None else values
     if (is_huge := np.abs(values) > 1e15).any():
         first = int(is_huge.argmax())
-        raise table.error_at(
-            first, column, f"'{table.text(column)[first].as_py()}' cannot be a measured value."
+        skip_or_refuse(
+            table, column, is_huge, f"'{table.text(column)[first].as_py()}' cannot be a measured value."
         )
+        values[is_huge] = np.nan
     if (
         table.request.kind not in PRICE_KINDS
         and (values <= SENTINELS[0]).any()

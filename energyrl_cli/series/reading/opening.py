@@ -1,6 +1,7 @@
 """From any file, or several, to the one plain table that the rest of the reader works on."""
 
 import dataclasses
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,28 +10,38 @@ import pyarrow as pa
 from energyrl_cli.errors import UserError
 from energyrl_cli.series.reading.containers import Content, read_contents
 from energyrl_cli.series.reading.grid import Grid, as_utf8, check_size, from_text
-from energyrl_cli.series.reading.layouts import day_rows, green_button, json_records, nem12, sheets, tmy2
+from energyrl_cli.series.reading.layouts import (
+    day_rows,
+    entsoe,
+    green_button,
+    json_records,
+    nem12,
+    sheets,
+    tmy2,
+)
 from energyrl_cli.series.reading.request import Request, counted, listed
-from energyrl_cli.series.reading.table import Table, find_table
+from energyrl_cli.series.reading.table import Table, find_table, shown_rows
 
 # Each has `fits`, which looks at the start of the text, and `as_grid`.
-TEXT_FORMATS = (green_button, json_records, nem12, tmy2)
+TEXT_FORMATS = (entsoe, green_button, json_records, nem12, tmy2)
 
 
-def _read_grid(request: Request, data: bytes) -> Grid:
+def _read_grid(request: Request, data: bytes) -> tuple[Grid, bool]:
+    """Return the file's cells, and whether its format has a use of its own for the setting `sheet`."""
     if sheets.fits(data):
-        return sheets.as_grid(request, data)
+        return sheets.as_grid(request, data), True
     text = as_utf8(request, data)
     for text_format in TEXT_FORMATS:
         if text_format.fits(text[:4000].lstrip()):
-            return text_format.as_grid(request, text)
-    return from_text(request, text)
+            return text_format.as_grid(request, text), text_format is json_records
+    return from_text(request, text), False
 
 
 def _table_in(request: Request, data: bytes) -> Table:
-    grid = day_rows.with_a_row_for_each_interval(request, _read_grid(request, data))
-    # In a workbook, `sheet` has named the sheet already.
-    return find_table(request, grid, None if sheets.fits(data) else request.settings.sheet)
+    grid, has_sheets = _read_grid(request, data)
+    request.previews.append(partial(shown_rows, grid))
+    grid = day_rows.with_a_row_for_each_interval(request, grid)
+    return find_table(request, grid, None if has_sheets else request.settings.sheet)
 
 
 def _joined(request: Request, tables: list[Table]) -> Table:

@@ -20,10 +20,14 @@ DATE = "|".join(
 STAMP = rf"^(?:(?P<before>\d{{1,2}}:\d\d\S*) +)?(?:{_WORD},? )??(?P<date>{DATE})(?P<after>.*)$"
 
 _CLOCK = r"(\d{1,2})(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\b\.?|h\b|uhr)?"
-_ZONE = r"\(?(?:(?:utc|gmt)?\s*([+-])(\d\d?):?(\d\d)?|([a-z]{1,5}))\)?(?:\s*[(\[].*[)\]])?"
+_ZONE = r"\(?(?:[a-z]{0,5}\s*([+-])(\d\d?):?(\d\d)?(?: [a-z]{3,5})?|([a-z]{1,5}))\)?(?:\s*[(\[].*[)\]])?"
 TIME = re.compile(rf"{_CLOCK}\s*(?:{_ZONE})?", re.IGNORECASE)
 TIME_RANGE = re.compile(r"(.+?)(?:\s+(?:-|to|bis)\s+|\s*[\u2013\u2014/]\s*)\d.*", re.IGNORECASE)
 TIGHT_RANGE = re.compile(r"(\d\d?(?:[:.]\d\d)?)-(\d\d?(?:[:.]\d\d)?)")
+
+# A meter's name for a register, such as 1.8.0, which is neither a number nor a date. The first group is the
+# direction: 1 for import and 2 for export.
+OBIS = re.compile(r"(?:\d-\d\d?:)?(\d\d?)\.\d\d?\.\d(?:\*\d+| [A-Z]\.\d+)?")
 
 MONTHS = (
     "jan ene gen tam sty",
@@ -97,6 +101,8 @@ def month_named(word: str) -> int | None:
 def looks_like_date(cell: str) -> bool:
     """Say whether a cell is shaped like a date with a year or a time. It may still be no real date."""
     match = re.match(STAMP, cell)
+    if OBIS.fullmatch(cell):
+        return False
     if match is None or not re.fullmatch(r"(\d\d){0,3}|(\d{4}(\d\d)?)?[T\s,_:@Z+-].*", match["after"]):
         return False
     name = re.search(r"[^\W\d_]{3,}", re.sub(r"(?<=\d)(st|nd|rd|th)", "", match["date"]))
@@ -109,7 +115,8 @@ def looks_like_date(cell: str) -> bool:
 
 def looks_like_number(cell: str) -> bool:
     """Say whether a cell is shaped like a number, perhaps with a sign, a currency or a short unit."""
-    return not re.match(r"[A-Z]{3}.*[a-z]{3}", cell) and bool(
+    is_a_name = re.match(r"[A-Z]{3}.*[a-z]{3}", cell) or OBIS.fullmatch(cell)
+    return not is_a_name and bool(
         re.fullmatch(
             r"[-+\u2212(]?(?:[^\w\s]|[A-Z]{3}|kr)?\s?[-+\u2212]?[.,]?\d[\d.,'\u2019\s]*(?:[eE][-+]?\d+)?\s?[^\d\s]{0,8}",
             cell,

@@ -6,24 +6,26 @@ from collections.abc import Callable
 import numpy as np
 
 from energyrl_cli.series.reading import opening
-from energyrl_cli.series.reading.blanks import checked_by_counter, rising_numbers, with_marked_zeros
+from energyrl_cli.series.reading.advice import asking_all_at_once
+from energyrl_cli.series.reading.blanks import checked_by_counter, is_slow_counter, with_marked_zeros
+from energyrl_cli.series.reading.column_units import unit_of
 from energyrl_cli.series.reading.columns import (
     direction_named,
     is_numeric,
     kind_named,
     rows_where,
-    unit_of,
     value_columns,
 )
 from energyrl_cli.series.reading.flows import Flow, flows_in
 from energyrl_cli.series.reading.meter import is_running_total
 from energyrl_cli.series.reading.numbers import read_numbers
 from energyrl_cli.series.reading.registers import are_parts_of_one
-from energyrl_cli.series.reading.request import Request, asking_all_at_once, counted, listed
-from energyrl_cli.series.reading.rows import Timeline, counted_rows, timed_rows
-from energyrl_cli.series.reading.stamps import read_stamps, times_beside
+from energyrl_cli.series.reading.request import Request, counted, listed
+from energyrl_cli.series.reading.rows import check_step, counted_rows, timed_rows
 from energyrl_cli.series.reading.table import Table
-from energyrl_cli.series.reading.units import AMOUNTS, Unit, find_currency, find_unit
+from energyrl_cli.series.reading.time_columns import read_stamps, times_beside
+from energyrl_cli.series.reading.timeline import Timeline
+from energyrl_cli.series.reading.units import AMOUNTS, Unit, find_currency
 from energyrl_cli.series.series import Series
 from energyrl_cli.series.settings import PRICE_KINDS
 
@@ -84,20 +86,14 @@ def _summed(table: Table, columns: list[int]) -> tuple[np.ndarray, Unit, str]:
     return np.where(known_count >= needed_count, np.nansum(scaled, axis=0), np.nan), unit, place
 
 
-def _is_idle_counter(table: Table, values: np.ndarray, others: list[int], unit: Unit) -> bool:
-    """Whether values that never change are readings, since a meter's in the same unit stand beside them."""
-    if table.request.settings.cumulative is not None or not 0 < np.nanmin(values) == np.nanmax(values):
-        return False
-    quiet = table.request.quiet()
-    alike = (rising_numbers(table, k) for k in others if find_unit(table.names[k]) == unit)
-    return any(readings is not None and is_running_total(quiet, readings, True) for readings in alike)
-
-
 def _read(request: Request, table: Table) -> Series | None:
     flows = flows_in(table)
     request = _with_rows_of_its_direction(request, flows)
-    table = rows_where(dataclasses.replace(table, request=request))
-    stamps = read_stamps(table)
+    table = dataclasses.replace(table, request=request)
+    request.previews.append(table.preview)
+    table = rows_where(table)
+    if stamps := read_stamps(table):
+        check_step(table, stamps)
     time_columns = stamps.columns if stamps else []
     if not (columns := value_columns(table, time_columns)):
         return None
@@ -117,7 +113,7 @@ def _read(request: Request, table: Table) -> Series | None:
     timeline = Timeline.of(table, stamps, ~np.isnan(values))
     places, values = timeline.distinct(column, values, is_amount)
     is_total = is_running_total(request, values, is_amount) or (
-        is_amount and _is_idle_counter(table, values, others, unit)
+        is_amount and is_slow_counter(table, values, others, unit)
     )
     series = timeline.series(column, places, values, unit, is_total)
     series.values[:] *= request.settings.scale

@@ -1,26 +1,43 @@
 """One series being read: what was asked for, and what was noticed on the way."""
 
 import dataclasses
-from collections.abc import Callable
+import shlex
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple
 
 from energyrl_cli.errors import UserError
 from energyrl_cli.series.settings import SeriesSettings
 
-Outcome = TypeVar("Outcome")
+Answer = dict[str, Any]  # settings by their keys
+
+
+class Remedy(NamedTuple):
+    """Settings that may settle a doubt, and the sentence that advises them."""
+
+    text: str
+    answer: Answer
 
 
 class Doubt(UserError):
     """A question that a setting answers.
 
-    `answer` is a possible one, under which further questions may be found.
+    `answer` is a possible one, under which further questions may be found. Where it is not known which
+    setting helps, `remedies` are tried in turn, and one is advised once no doubt of this `topic` is left.
     """
 
-    def __init__(self, text: str, answer: dict[str, Any] | None = None) -> None:
+    def __init__(
+        self, text: str, answer: Answer | None = None, topic: str = "", remedies: Iterable[Remedy] = ()
+    ) -> None:
         super().__init__(text)
         self.answer = answer or {}
+        self.topic = topic
+        self.remedies = remedies
+
+
+class Unusable(UserError):
+    """A file that no setting can make usable, so that no question about it is worth asking."""
 
 
 @dataclass
@@ -35,6 +52,8 @@ class Request:
     max_gap_hours: float = 2.0
     is_shared_file: bool = False  # its columns are then found by name alone
     notes: list[str] = field(default_factory=list)
+    # Each step of the reading adds a better way to show the file's first rows, should it fail.
+    previews: list[Callable[[], str]] = field(default_factory=list)
 
     def key(self, name: str) -> str:
         """Return the full name of one of this series' settings, such as "data.load.unit"."""
@@ -46,7 +65,7 @@ class Request:
 
     def quiet(self) -> "Request":
         """Return a copy for a trial reading, whose notes the user never sees."""
-        return dataclasses.replace(self, notes=[])
+        return dataclasses.replace(self, notes=[], previews=[])
 
     def note(self, text: str) -> None:
         if text not in self.notes:
@@ -58,29 +77,15 @@ class Request:
     def doubt(self, text: str, **answer: Any) -> Doubt:
         return Doubt(f"{self.path}: {text}", answer)
 
+    def remedy(self, purpose: str, **answer: Any) -> Remedy:
+        """Advise exactly these settings, in a sentence that starts with their `purpose`."""
+        words = [f"{self.key(name)}={typed(value)}" for name, value in answer.items()]
+        return Remedy(f"{purpose}, set {' '.join(words)}.", answer)
 
-def asking_all_at_once(read: Callable[[Request], Outcome], request: Request) -> Outcome:
-    """Return `read(request)`. If that raises a Doubt, raise it and all further ones as a single error.
 
-    The further questions are found by reading again under a possible answer to each.
-    """
-    try:
-        return read(request)
-    except Doubt as first:
-        doubts = [first]
-    answers: dict[str, Any] = {}
-    while doubts[-1].answer.keys() - answers.keys():
-        answers |= doubts[-1].answer
-        try:
-            read(request.with_settings(**answers).quiet())
-        except Doubt as further:
-            doubts.append(further)
-        except UserError:  # it may come of a guessed answer
-            break
-    further_texts = dict.fromkeys(
-        str(doubt).removeprefix(str(request.path)).lstrip(":, ") for doubt in doubts[1:]
-    )
-    raise UserError("\nAlso, ".join([str(doubts[0]), *further_texts]))
+def typed(value: Any) -> str:
+    """A setting's value as it is typed in a shell."""
+    return str(value).lower() if isinstance(value, bool) else shlex.quote(str(value))
 
 
 def counted(count: int, thing: str) -> str:

@@ -1,6 +1,7 @@
 """Finding the header and the body in a grid that may have titles above and notes below."""
 
 import dataclasses
+import itertools
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -19,6 +20,7 @@ from energyrl_cli.series.reading.units import is_bare_unit
 
 MAX_PREAMBLE_ROWS = 500
 MOST_HEADER_ROWS = 6
+MOST_TITLE_ROWS = 30
 SAMPLE_ROWS = 80
 # Besides spaces: what spreadsheets put around a cell to keep it as text.
 PADDING = " \t\r\n\u00a0\u202f\u200b\u200e\"'="
@@ -47,6 +49,7 @@ class Table:
     preamble: list[list[str]]
     joined: tuple["Table", ...] = ()  # the tables of several files, whose bodies the grid holds
     headers: tuple[int, ...] = ()  # if tables are stacked, the grid's row of each one's header
+    header_line: int | None = None  # counted from 1
     _texts: dict[int, pa.Array] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -85,12 +88,13 @@ class Table:
     def line(self, index: int) -> int:
         """Return a row's line in the file, counted from 1 and allowing for line breaks inside cells."""
         row = int(self.rows[index])
+        line = row + 1 + self.grid.skipped_rows
         if self.grid.separator is None:
-            return row + 1
+            return line
         inside_cells = (
             pc.sum(pc.count_substring(column[:row], "\n")).as_py() or 0 for column in self.grid.columns
         )
-        return row + 1 + sum(inside_cells)
+        return line + sum(inside_cells)
 
     def source(self, index: int) -> tuple["Table", int]:
         """The table of the file that a row came from, and the row's place in that."""
@@ -110,6 +114,29 @@ class Table:
 
     def doubt_at(self, index: int, column: int, text: str, **answer: Any) -> Doubt:
         return Doubt(f"{self.where(index, column)}: {text}", answer)
+
+    def bad_cell(self, index: int, column: int, text: str) -> Doubt:
+        """The doubt about a cell that cannot be true, which `skip_bad` settles."""
+        skip = self.request.remedy("To take such values as missing", skip_bad=True)
+        return Doubt(f"{self.where(index, column)}: {text}", topic=f"cells of {column}", remedies=[skip])
+
+    def preview(self) -> str:
+        """The titles' last lines, the header and the first rows, for a message."""
+        table = self.joined[0] if self.joined else self
+        first = int(table.rows[0]) if len(table) else len(table.grid)
+        header = f"Line {table.header_line} is" if table.header_line else "No line is"
+        fix = f"If that is wrong, set {self.request.key('header_row')} to the header's line."
+        return f"{shown_rows(table.grid, max(first - 4, 0), first + 3)}\n{header} taken as the header. {fix}"
+
+
+def shown_rows(grid: Grid, first: int = 0, end: int = 8) -> str:
+    """Some rows of a grid as they were split into cells, with their lines, for a message."""
+    lines = ["Its first rows are read as:"]
+    for line, row in enumerate(cells_of(grid.columns, np.arange(first, min(end, len(grid)))), first + 1):
+        text = "".join(filter(str.isprintable, " | ".join(row).rstrip(" |")))
+        if text:
+            lines.append(f"  {line + grid.skipped_rows:>3}  {text[:150]}{'...' * (len(text) > 150)}")
+    return "\n".join(lines)
 
 
 def share(cells: list[str], test: Callable[[str], object]) -> float:
@@ -167,10 +194,18 @@ def _first_data_row(rows: list[list[str]], contents: _Contents) -> int | None:
     for at, row in enumerate(rows):
         if not contents.is_data(row):
             continue
-        # A title may hold a date, but then a header follows it.
-        precedes_header = any(contents.is_header(later) for later in rows[at + 1 : at + 4])
+        # A title may hold a date, but then a header follows it before a run of data does.
+        later = rows[at + 1 : at + MOST_TITLE_ROWS]
+        dated_so_far = itertools.accumulate(map(contents.is_data, later))
+        precedes_header = any(
+            contents.is_header(one) for one, dated in zip(later, dated_so_far, strict=True) if dated < 3
+        )
         follows_header = at > 0 and contents.is_header(rows[at - 1])
-        if follows_header or not precedes_header:
+        is_filled = sum(map(bool, row)) >= len(contents.dates) + len(contents.numbers)
+        is_title = precedes_header and not follows_header
+        if precedes_header and follows_header and not is_filled:
+            is_title = any(sum(map(bool, one)) > sum(map(bool, rows[at - 1])) for one in later)
+        if not is_title:
             return at
     return None
 
@@ -185,6 +220,24 @@ def _header_rows(rows: list[list[str]], first_data: int, contents: _Contents) ->
     if last - 1 in candidates and share(cells, is_bare_unit) >= 0.5:
         return [last - 1, last]
     return [last]
+
+
+def _header_and_body(
+    request: Request, rows: list[list[str]], lines: list[int], contents: _Contents
+) -> tuple[list[int], int]:
+    """The places among `rows` of the header's rows and of the first row of data. `lines` are theirs."""
+    given = request.settings.header_row
+    if given is None:
+        if (first_data := _first_data_row(rows, contents)) is None:
+            raise request.error(f"no row of data starts in its first {MAX_PREAMBLE_ROWS} lines.")
+        return _header_rows(rows, first_data, contents), first_data
+    if given == 0:
+        return [], 0
+    if given not in lines[:-1]:
+        raise request.error(f"{request.key('header_row')}={given} names no line with rows below it.")
+    at = lines.index(given)
+    has_units = share([rows[at + 1][k] for k in contents.values], is_bare_unit) >= 0.5 and at + 2 < len(rows)
+    return ([at, at + 1], at + 2) if has_units else ([at], at + 1)
 
 
 def _column_names(header: list[list[str]], column_count: int) -> list[str]:
@@ -243,7 +296,9 @@ def _block(request: Request, grid: Grid, headers: list[int], key: int, wanted: s
         ends.append(header - title_rows)
     first, end = ends[int(wanted) - 1 : int(wanted) + 1]
     widths = {row - first: width for row, width in grid.widths.items()}
-    return Grid([column[first:end] for column in grid.columns], grid.separator, grid.usual_width, widths)
+    return Grid(
+        [column[first:end] for column in grid.columns], grid.separator, grid.usual_width, widths, first
+    )
 
 
 def find_table(request: Request, grid: Grid, block: str | None = None) -> Table:
@@ -257,16 +312,15 @@ def find_table(request: Request, grid: Grid, block: str | None = None) -> Table:
     head = cells_of(grid.columns, np.arange(min(len(grid), MAX_PREAMBLE_ROWS)))
     lines = [line for line, row in enumerate(head) if any(row)]  # where in the grid each of `rows` is
     rows = [head[line] for line in lines]
-    first_data = _first_data_row(rows, contents)
-    if first_data is None:
-        raise request.error(f"no row of data starts in its first {MAX_PREAMBLE_ROWS} lines.")
-
-    header = _header_rows(rows, first_data, contents)
+    header, first_data = _header_and_body(
+        request, rows, [line + grid.skipped_rows + 1 for line in lines], contents
+    )
     top = header[0] if header else first_data
     body_line = lines[header[-1]] + 1 if header else lines[first_data]
     headers = _stacked_headers(grid, lines[top], contents.key) if header else []
     if len(headers) > 1 and (own := _block(request, grid, headers, contents.key, block)):
-        return find_table(request, own)
+        # `header_row` names the first table's header.
+        return find_table(request if own.skipped_rows == 0 else request.with_settings(header_row=None), own)
     if block and block != "1":
         raise request.error(
             f"it holds one table, so {request.key('sheet')}={block} names nothing. Leave it out."
@@ -284,17 +338,19 @@ def find_table(request: Request, grid: Grid, block: str | None = None) -> Table:
     width = max([usual_width, *(k + 1 for k, name in enumerate(names) if name)])
     names = [name or f"#{k + 1}" for k, name in enumerate(names[:width])]
     return Table(
-        request, grid, names, np.arange(body_line, len(grid)), preamble=rows[:top], headers=tuple(headers)
+        request,
+        grid,
+        names,
+        np.arange(body_line, len(grid)),
+        preamble=rows[:top],
+        headers=tuple(headers),
+        header_line=lines[top] + grid.skipped_rows + 1 if header else None,
     )
 
 
-def check_row_lengths(table: Table, column: int) -> None:
-    """A row with cells beyond the last column has a separator inside a value, and cannot be trusted."""
+def overlong_rows(table: Table) -> np.ndarray:
+    """Say which rows have numbers beyond the last column. They have a separator inside a value."""
+    is_overlong = np.full(len(table), False)
     for extra in range(len(table.names), len(table.grid.columns)):
-        found = np.flatnonzero(
-            pc.match_substring_regex(table.text(extra), r"^\d").to_numpy(zero_copy_only=False)
-        )
-        if len(found):
-            raise table.error_at(
-                found[0], column, f"the row has more than the usual {len(table.names)} fields."
-            )
+        is_overlong |= pc.match_substring_regex(table.text(extra), r"^\d").to_numpy(zero_copy_only=False)
+    return is_overlong

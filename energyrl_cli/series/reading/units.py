@@ -25,8 +25,8 @@ CENTS = (
     r"centimos?|senti|p|pence|gbx|ore|snt|rp|gr"
 )
 CURRENCY_CODES = "eur|usd|gbp|chf|sek|nok|dkk|pln|czk|huf|aud|cad|nzd|jpy"
-MONEY = rf"[€$£¥]|{CENTS}|euros?|{CURRENCY_CODES}|kr|zl|dollars?"
-CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "$": "$", "¥": "¥"}
+MONEY = rf"[€$£¥円]|{CENTS}|euros?|{CURRENCY_CODES}|kr|zl|dollars?"
+CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "$": "$", "¥": "¥", "円": "JPY"}
 MASS_KG = {"g": 1e-3, "gram": 1e-3, "kg": 1.0, "t": 1e3, "tonne": 1e3, "lb": 0.45359237}
 PRICE_WORDS = "price prices tariff rate cost preis hinta pris prix precio prijs spot"
 
@@ -108,7 +108,11 @@ def find_currency(text: str) -> str | None:
 
 def find_unit(text: str, is_price: bool = False) -> Unit | None:
     """Return the unit that a text names, or None. With `is_price`, a bare kWh means a price per kWh."""
-    text = re.sub(r"(?<=[a-z]{3})(?=[kMG]Wh?\b|(?:EUR|DKK|USD)\b)", " ", text.replace("GBp", "pence"))
+    text = re.sub(
+        r"(?<=[a-z]{3})(?=(?:[kKMG][Ww]|W)[hH]?(?![A-Za-z])|(?:EUR|DKK|USD)\b)",
+        " ",
+        text.replace("GBp", "pence"),
+    )
     text = re.sub(r"(?i)(?<![a-z])([kmg])[ _](?=wh?(?![a-z]))", r"\1", text)  # as in "k Wh"
     text = re.sub(r"(?<=wh)rs?\b", "", plain(text).replace("ø", "o").replace("ł", "l"))
     text = re.sub(r"(?<![^\s(\[_])\d+([.,]\d+)? ?[kmg]?w[hp]?(?![^\W_])", " ", text)  # a rating, not a unit

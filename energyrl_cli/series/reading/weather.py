@@ -9,18 +9,23 @@ from datetime import timedelta, timezone
 import numpy as np
 
 from energyrl_cli.series.reading import units as u
+from energyrl_cli.series.reading.advice import asking_all_at_once
 from energyrl_cli.series.reading.clock import stated_value
-from energyrl_cli.series.reading.columns import is_numeric, named_column, rows_where, stated_unit
+from energyrl_cli.series.reading.column_units import stated_unit
+from energyrl_cli.series.reading.columns import is_numeric, named_column, rows_where
 from energyrl_cli.series.reading.containers import read_contents
 from energyrl_cli.series.reading.gaps import mend_gaps
 from energyrl_cli.series.reading.grid import as_utf8
-from energyrl_cli.series.reading.numbers import read_numbers
+from energyrl_cli.series.reading.intervals import usual_step_s
+from energyrl_cli.series.reading.numbers import read_numbers, skip_or_refuse
 from energyrl_cli.series.reading.opening import open_table
 from energyrl_cli.series.reading.patterns import plain
-from energyrl_cli.series.reading.request import Request, asking_all_at_once, listed
-from energyrl_cli.series.reading.rows import Timeline, counted_rows, timed_rows
-from energyrl_cli.series.reading.stamps import Stamps, read_stamps
+from energyrl_cli.series.reading.request import Request, listed
+from energyrl_cli.series.reading.rows import check_step, counted_rows, timed_rows
+from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table
+from energyrl_cli.series.reading.time_columns import read_stamps
+from energyrl_cli.series.reading.timeline import Timeline
 from energyrl_cli.series.series import TYPICAL_YEAR, Series
 
 
@@ -247,8 +252,11 @@ def _read_weather(request: Request) -> Weather:
             raise request.error("give one EPW or TMY3 file, and not several.")
         return _standard_file(request, as_utf8(request, content).decode(), is_epw)
 
-    table = rows_where(open_table(request, contents))
-    stamps = read_stamps(table)
+    table = dataclasses.replace(open_table(request, contents), request=request)
+    request.previews.append(table.preview)
+    table = rows_where(table)
+    if stamps := read_stamps(table):
+        check_step(table, stamps)
     columns = _find_columns(table, stamps.columns if stamps else [])
     first = next(iter(columns.values()))
     table, stamps = timed_rows(table, stamps, first) if stamps else counted_rows(table, first)
@@ -258,15 +266,18 @@ def _read_weather(request: Request) -> Weather:
     found = {}
     for key, column in columns.items():
         unit, place = _unit(table, column, key, len(columns) == 1)
-        series = timeline.series(column, *timeline.distinct(column, numbers[key]), unit)
+        is_amount = unit.measures in u.AMOUNTS
+        values = numbers[key]
         low, high = QUANTITIES[key].possible
-        is_too_low = np.nanmin(series.values) < low
-        if is_too_low or np.nanmax(series.values) > high:
-            index = int(np.nanargmin(numbers[key]) if is_too_low else np.nanargmax(numbers[key]))
-            problem = f"{numbers[key][index]:g} {unit.name} is not a possible {key}"
-            raise table.error_at(
-                index, column, f"{problem}. Empty the cell, or put the right unit in the header."
-            )
+        rates = (values * unit.factor + unit.shift) * (
+            3600 / usual_step_s(timeline.times_s) if is_amount else 1
+        )
+        if (is_impossible := (rates < low) | (rates > high)).any():
+            problem = f"{values[is_impossible][0]:g} {unit.name} is not a possible {key}."
+            problem += f" Check {request.key('unit')}."
+            skip_or_refuse(table, column, is_impossible, problem)
+            values = np.where(is_impossible, np.nan, values)
+        series = timeline.series(column, *timeline.distinct(column, values), unit)
         found[key] = series.described(
             key, {"source": str(request.path), "unit": f"{unit.name}, by {place}"}, request.notes
         )

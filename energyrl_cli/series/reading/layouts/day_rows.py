@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from energyrl_cli.series.reading.grid import Grid, check_size, from_rows
 from energyrl_cli.series.reading.patterns import looks_like_date, looks_like_number
-from energyrl_cli.series.reading.request import Request
+from energyrl_cli.series.reading.request import Request, listed
 from energyrl_cli.series.reading.table import PADDING, cells_of, share
 from energyrl_cli.series.reading.units import find_unit
 
@@ -20,7 +20,7 @@ _TIME = r"\d\d?[:.]\d\d(?::\d\d)?(?: ?[AaPp][Mm])?|\d\d? ?[AaPp][Mm]"
 CLOCK = re.compile(
     rf"(?:\d{{4}}-\d\d-\d\d )?\D*?((?:{_TIME})(?:\s*(?:-|\u2013|to)\s*(?:{_TIME}))?|\d\d?-\d\d?)\D*"
 )
-NUMBERED = re.compile(r"\D{0,20}(\d{1,3})(?:\.0)?\D{0,20}")
+NUMBERED = re.compile(r"\D{0,20}?(\d{1,4}(?:[.,]\d+)?)\D{0,20}")
 
 
 class _Intervals(NamedTuple):
@@ -31,7 +31,7 @@ class _Intervals(NamedTuple):
     labels: list[str]
 
 
-def _counts_up(numbers: list[int]) -> bool:
+def _counts_up(numbers: list[float]) -> bool:
     """Whether the numbers rise in ones from 0 or from 1."""
     return any(numbers == list(range(first, first + len(numbers))) for first in (0, 1))
 
@@ -45,10 +45,50 @@ def _intervals_in(row: list[str]) -> _Intervals | None:
     }
     if len(set(clocks.values())) >= LEAST_INTERVALS:
         return _Intervals(list(clocks), "time", list(clocks.values()))
-    numbers = {k: int(match[1]) for k, cell in enumerate(row) if (match := NUMBERED.fullmatch(cell))}
+    numbers = {
+        k: float(match[1].replace(",", "."))
+        for k, cell in enumerate(row)
+        if (match := NUMBERED.fullmatch(cell))
+    }
     counted = list(numbers.values())
-    if len(counted) > LEAST_INTERVALS and _counts_up(counted):
-        return _Intervals(list(numbers), "period", list(map(str, counted)))
+    if len(counted) <= LEAST_INTERVALS:
+        return None
+    if _counts_up(counted):
+        return _Intervals(list(numbers), "period", [f"{number:.0f}" for number in counted])
+    labels = _as_clock_times(np.array(counted))
+    return _Intervals(list(numbers), "time", labels) if labels else None
+
+
+def _as_clock_times(numbers: np.ndarray) -> list[str]:
+    """Numbers that go evenly through a day as decimal hours, HH.MM, HHMM or minutes. Empty if they do not."""
+    hhmm = np.rint(numbers * 100)
+    for minutes in (
+        numbers * 60,
+        hhmm // 100 * 60 + hhmm % 100,
+        numbers // 100 * 60 + numbers % 100,
+        numbers,
+    ):
+        step = 1440 / len(numbers)
+        first = step * np.rint(minutes[0] / step)
+        even = first + step * np.arange(len(numbers))
+        # The day's last interval may end at 0.
+        if first <= step and np.allclose(minutes % 1440, even % 1440, atol=0.4):
+            return [f"{minute // 60:02.0f}:{minute % 60:02.0f}" for minute in even]
+    return []
+
+
+def _intervals_by_place(rows: list[list[str]], step_minutes: int) -> tuple[int, _Intervals] | None:
+    """The first row with a date and a day's worth of numbers, and their columns, whatever their names."""
+    count = 1440 // step_minutes
+    for at, row in enumerate(rows):
+        columns = [k for k, cell in enumerate(row) if looks_like_number(cell) and not looks_like_date(cell)]
+        if len(columns) < count or not any(map(looks_like_date, row)):
+            continue
+        # A meter's number or the day's total may come first. Either is far larger than the rest.
+        sizes = [float(re.sub(r"\D", "", re.split(r"[.,]", row[k])[0]) or 0) + 1 for k in columns]
+        while len(columns) > count and sizes[0] > max(sizes[1 : count + 1]):
+            del columns[0], sizes[0]
+        return at, _Intervals(columns[:count], "period", [str(number) for number in range(1, count + 1)])
     return None
 
 
@@ -77,6 +117,18 @@ def _melted(
     header = head[header_row]
     body = [pc.utf8_trim(column[header_row + 1 :], PADDING) for column in grid.columns]
     kept = [k for k in range(len(header)) if k not in intervals.columns and _labels_its_row(body[k])]
+    left_out = [
+        k
+        for k in range(len(header))
+        if k not in (*intervals.columns, *kept) and any(body[k][:30].to_pylist())
+    ]
+    if among := [k for k in left_out if intervals.columns[0] < k < intervals.columns[-1]]:
+        raise request.doubt(
+            f"it has a row for each day, but the times of {listed([header[k] for k in among], 5)} "
+            f"cannot be told. If all its columns are equal intervals, set {request.key('step_minutes')}."
+        )
+    if left_out:
+        request.note(f"Columns {listed([header[k] for k in left_out])} are no intervals, and were left out.")
     day_count = len(body[0])
     count = len(intervals.columns)
     check_size(request, day_count * count, len(kept) + 2)
@@ -122,9 +174,19 @@ def with_a_row_for_each_interval(request: Request, grid: Grid) -> Grid:
     if is_short and (turned := _transposed(request, grid, head)):
         grid = turned
         head = cells_of(grid.columns, np.arange(min(len(grid), HEAD_ROWS)))
-    for number, row in enumerate(head):
-        if intervals := _intervals_in(row):
-            others = [k for k in range(len(row)) if k not in intervals.columns]
-            if _has_a_date_in_each_row(grid, number, others):
-                return _melted(request, grid, head, number, intervals)
+    step_minutes = request.settings.step_minutes
+    found = [(number, intervals) for number, row in enumerate(head) if (intervals := _intervals_in(row))]
+    if step_minutes and (placed := _intervals_by_place(head, step_minutes)):
+        first_row, intervals = placed
+        if first_row == 0:  # it has no header
+            grid = Grid(
+                [pa.concat_arrays([pa.array([""]), column]) for column in grid.columns], grid.separator
+            )
+            head = [[""] * len(head[0]), *head]
+        named = [one for one in found if len(one[1].columns) >= len(intervals.columns)]
+        found = [*named, (max(first_row - 1, 0), intervals)]
+    for number, intervals in found:
+        others = [k for k in range(len(grid.columns)) if k not in intervals.columns]
+        if _has_a_date_in_each_row(grid, number, others):
+            return _melted(request, grid, head, number, intervals)
     return grid

@@ -1,20 +1,22 @@
 """Green Button XML, which North American utilities give their customers (NAESB's ESPI standard)."""
 
-import io
+import calendar
+import functools
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta, timezone
 from typing import Any
-from xml.etree.ElementTree import Element, ParseError
+from xml.etree.ElementTree import Element
 
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import iterparse
-
-from energyrl_cli.series.reading.grid import Grid, check_nesting, from_rows
+from energyrl_cli.series.reading.grid import Grid, from_rows
+from energyrl_cli.series.reading.layouts.xml_files import elements_of, fields_of, name_of
 from energyrl_cli.series.reading.request import Request
 
 UNITS = {"72": "Wh", "38": "W"}  # by ESPI's `uom`. Others are gas, water or reactive power
 DIRECTIONS = {"1": "import", "19": "export"}  # by its `flowDirection`
 GAS = "7"  # its `commodity`
+NO_RULE = "FFFFFFFF"  # for the start of daylight saving, where there is none
 
 
 @dataclass
@@ -23,6 +25,7 @@ class _Entry:
 
     links: dict[str, list[str]] = field(default_factory=dict)
     reading_type: dict[str, str] | None = None
+    local_time: dict[str, str] | None = None
     readings: list[dict[str, str]] = field(default_factory=list)
 
 
@@ -30,23 +33,16 @@ def fits(start: bytes) -> bool:
     return start.startswith(b"<") and b">" in start
 
 
-def _name(element: Element) -> str:
-    return element.tag.rpartition("}")[2]
-
-
-def _fields(element: Element) -> dict[str, str]:
-    return {_name(inner): (inner.text or "").strip() for inner in element.iter()}
-
-
-def _entries(text: bytes) -> list[_Entry]:
+def _entries(elements: Iterator[Element]) -> list[_Entry]:
     entries = [_Entry()]
-    # The text is UTF-8 by now, whatever its declaration says.
-    for _, element in iterparse(io.StringIO(text.decode(errors="replace").lstrip()), forbid_dtd=True):
-        name = _name(element)
+    for element in elements:
+        name = name_of(element)
         if name == "IntervalReading":
-            entries[-1].readings.append(_fields(element))
+            entries[-1].readings.append(fields_of(element))
         elif name == "ReadingType":
-            entries[-1].reading_type = _fields(element)
+            entries[-1].reading_type = fields_of(element)
+        elif name == "LocalTimeParameters":
+            entries[-1].local_time = fields_of(element)
         elif name == "link":
             entries[-1].links.setdefault(element.get("rel", ""), []).append(element.get("href", ""))
         elif name == "entry":
@@ -84,7 +80,37 @@ def _with_reading_types(entries: list[_Entry]) -> list[tuple[dict[str, str], _En
     return blocks
 
 
+@functools.lru_cache(64)
+def _clock_change(rule: str, year: int) -> datetime:
+    """When a `DstRuleType` takes effect in a year, on the clock that holds until then."""
+    bits = int(rule, 16)
+    month, operator, day = bits >> 28, bits >> 25 & 7, bits >> 20 & 31
+    weekday, hour, second = bits >> 17 & 7, bits >> 12 & 31, bits & 4095
+    # Operator 0 is that day, and 1 the weekday from it on. 2 to 6 are its first to fifth, and 7 its last.
+    if operator > 1:
+        day = calendar.monthrange(year, month)[1] - 6 if operator == 7 else 7 * (operator - 2) + 1
+    earliest = datetime(year, month, day)
+    days_to_weekday = (weekday - earliest.isoweekday()) % 7 if operator else 0
+    return earliest + timedelta(days=days_to_weekday, hours=hour, seconds=second)
+
+
+def _on_local_clock(unix_text: str, local_time: dict[str, str]) -> str:
+    """A reading's start in ISO form, with the offset that the feed's LocalTimeParameters give."""
+    time = datetime.fromtimestamp(int(unix_text), UTC)
+    offset = timedelta(seconds=int(local_time["tzOffset"]))
+    saving = timedelta(seconds=int(local_time.get("dstOffset") or 0))
+    rules = [local_time.get(name, "").upper() for name in ("dstStartRule", "dstEndRule")]
+    if saving and all(rule.strip("0") and rule != NO_RULE for rule in rules):
+        standard = (time + offset).replace(tzinfo=None)
+        start, end = (_clock_change(rule, standard.year) for rule in rules)
+        has_started, has_ended = standard >= start, standard + saving >= end
+        # South of the equator it ends earlier in the year than it starts.
+        offset += saving * (has_started != has_ended if start < end else has_started == has_ended)
+    return time.astimezone(timezone(offset)).isoformat()
+
+
 def _rows(entries: list[_Entry]) -> list[list[Any]]:
+    local_time = next((entry.local_time for entry in entries if entry.local_time), {})
     rows = []
     for reading_type, entry in _with_reading_types(entries):
         if reading_type.get("uom") not in UNITS or reading_type.get("commodity") == GAS:
@@ -93,23 +119,16 @@ def _rows(entries: list[_Entry]) -> list[list[Any]]:
         about = [DIRECTIONS.get(reading_type.get("flowDirection", "1"), "net"), UNITS[reading_type["uom"]]]
         for reading in entry.readings:
             value = f"{float(reading['value']) * factor:.12g}" if reading.get("value") else ""
-            rows.append([reading["start"], *about, value, reading.get("duration", "")])
+            start = reading["start"]
+            start = _on_local_clock(start, local_time) if local_time.get("tzOffset") else start
+            rows.append([start, *about, value, reading.get("duration", "")])
     return rows
 
 
 def as_grid(request: Request, text: bytes) -> Grid:
     """A row for each reading of electricity, with its direction."""
-    check_nesting(request, text, text.count(b"<"))
-    try:
-        rows = _rows(_entries(text))
-    except DefusedXmlException:
-        raise request.error(
-            "it is XML that declares a document type or entities, which are not read."
-        ) from None
-    except (ParseError, ValueError, KeyError, OverflowError) as error:
-        raise request.error(
-            f"it starts like XML, but cannot be read as Green Button data: {str(error)[:80]}."
-        ) from None
+    with elements_of(request, text, "Green Button data") as elements:
+        rows = _rows(_entries(elements))
     if not rows:
         raise request.error("it is XML with no Green Button readings of electricity. Download it as CSV.")
     # A feed may also hold the same energy summed by day or by month.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from energyrl_cli.series.reading.grid import Grid, check_nesting, check_size, from_rows
-from energyrl_cli.series.reading.request import Request
+from energyrl_cli.series.reading.request import Request, listed
 
 Record = dict[str, Any]
 
@@ -66,6 +66,48 @@ def _cell(value: Any) -> str:
     return "" if value is None or isinstance(value, dict | list) else str(value)
 
 
+def _side_by_side(lists: dict[str, list[Record]]) -> list[Record] | None:
+    """Lists with the same times as one, in which each list's own values carry its name. Else None."""
+    first, *others = lists.values()
+    if any(len(records) != len(first) for records in others):
+        return None
+    columns = {key: [record.get(key) for record in first] for key in first[0]}
+    shared = [
+        key for key in columns if all([one.get(key) for one in records] == columns[key] for records in others)
+    ]
+    if not any(len(set(map(str, columns[key]))) > len(first) / 2 for key in shared):
+        return None
+    joined: list[Record] = [{} for _ in first]
+    for name, records in lists.items():
+        for row, record in zip(joined, records, strict=True):
+            row |= {key if key in shared else f"{name}.{key}": value for key, value in record.items()}
+    return joined
+
+
+def _chosen_records(request: Request, by_place: dict[str, list[Record]]) -> tuple[str, list[Record]]:
+    """The list that `sheet` names, or else the long ones, with its place in the document."""
+    longest = max(by_place, key=lambda place: len(by_place[place]))
+    long = [
+        place
+        for place, records in by_place.items()
+        if 2 * len(records) >= len(by_place[longest]) and not place.startswith(f"{longest}[]")
+        if place == longest or not longest.startswith(f"{place}[]")
+    ]
+    names = {place.lstrip(".").replace("[]", "") or "1": place for place in [*long, *by_place]}
+    lists = {name: by_place[place] for name, place in names.items() if place in long}
+    fix = f"Set {request.key('sheet')} to one of {listed(list(lists))}."
+    wanted = request.settings.sheet
+    if wanted and (fitting := [place for name, place in names.items() if f".{name}".endswith(f".{wanted}")]):
+        return fitting[0], by_place[fitting[0]]
+    if wanted and (wanted != "1" or len(long) > 1):
+        raise request.error(f"it has no list '{wanted}'. {fix}")
+    if len(long) == 1:
+        return longest, by_place[longest]
+    if joined := _side_by_side(lists):
+        return "", joined
+    raise request.doubt(f"several of its lists hold data. {fix}", sheet=next(iter(lists)))
+
+
 def _as_rows(request: Request, document: Any) -> list[list[str]]:
     by_place: dict[str, list[Record]] = {}
     cell_count = 0
@@ -75,8 +117,7 @@ def _as_rows(request: Request, document: Any) -> list[list[str]]:
         check_size(request, cell_count, 1)
     if not by_place:
         raise request.error("it is JSON with no list of records in it.")
-    place = max(by_place, key=lambda place: len(by_place[place]))
-    records = by_place[place]
+    place, records = _chosen_records(request, by_place)
     keys = list(dict.fromkeys(key for record in records for key in record))
     check_size(request, len(records), len(keys))
 
@@ -89,7 +130,7 @@ def _as_rows(request: Request, document: Any) -> list[list[str]]:
 
 
 def as_grid(request: Request, text: bytes) -> Grid:
-    """The longest list of records. The single values around it become titles, which may give the unit."""
+    """A row for each record. The single values around them become titles, which may give the unit."""
     check_nesting(request, text, text.count(b"{") + text.count(b"[") + text.count(b",") // 4)
     try:
         return from_rows(request, _as_rows(request, _parse(text)))
