@@ -22,9 +22,19 @@ tables:
       - {label: More states and wind, run: more_states_wind, published: [10.07]}
       - {label: Ireland, run: ireland, published: [6.70, 9.37]}
     why: >-
-      A battery cuts imports only by storing surplus, and this one moves 4.9 MWh a year at a cycle a day. So the
-      published 10.64%, or 28 MWh, must include the PV, and seems high even so. The synthetic Irish farm is small
-      beside its PV, hence its large cuts.
+      Against an idle battery the Finnish learner imports more, since storing loses energy. So its whole cut on grid
+      only is the PV's. The published 10.64%, or 28 MWh, must include the PV too, and seems high even so. The synthetic
+      Irish farm is small beside its PV, hence its large cuts.
+  - title: "Table 1: the same cuts under the paper's rule, tou"
+    columns:
+      import, on grid only: 100 * (1 - import_kwh_tou / import_kwh_grid_only)
+      cost, on grid only: 100 * (1 - cost_tou / cost_grid_only)
+      import, on an idle battery: 100 * (1 - import_kwh_tou / import_kwh_idle)
+      cost, on an idle battery: 100 * (1 - cost_tou / cost_idle)
+    rows:
+      - {label: Finland, run: finland, published: [9.72, 12.73]}
+      - {label: Ireland, run: ireland, published: [5.54, 8.50]}
+    why: The rule does not learn, so it is the same with every seed.
   - title: Q-learning against the paper's rule, as shares of the optimum's saving
     columns: {qlearn: optimum_share, tou: optimum_share_tou}
     rows:

@@ -3,14 +3,19 @@ data: Only one of the paper's three years of Ushant is public, and none of its h
 quick: [env.heaters=5, env.day=192, env.forecast.units=4, env.forecast.updates_per_day=0]
 runs:
   year: {words: [experiment=ewh_paper], pictures: [heater, dispatch], seeds: 2}
-  paper_delay: {words: [experiment=ewh_paper_delay], quick: [env.link.time_scale=1.0], pictures: [savings], seeds: 2}
+  predicted: {words: [experiment=ewh_paper, env.tariff=predicted], seeds: 2}
+  hourly: {words: [experiment=ewh_paper, env.step_minutes=60], seeds: 2}
+  # Figure 4 needs a learner that listens to the tariff, which the paper's own set-up hardly does.
+  listens: {words: [experiment=ewh_listening], quick: [agent.episodes=200], pictures: [learning_curve], seeds: 2}
+  listens_late: {words: [experiment=ewh_listening, env.link.time_scale=540000.0], quick: [agent.episodes=200], pictures: [learning_curve], seeds: 2}
+  listens_deaf: {words: [experiment=ewh_listening, env.link.loss_share=1.0], quick: [agent.episodes=200], seeds: 2}
+  listens_predicted: {words: [experiment=ewh_listening, env.tariff=predicted], quick: [agent.episodes=200], seeds: 2}
+  listens_predicted_late: {words: [experiment=ewh_listening, env.tariff=predicted, env.link.time_scale=540000.0], quick: [agent.episodes=200], seeds: 2}
   day: {words: [experiment=ewh_paper_day], takes: [data., env.day], quick: [seed=0], pictures: [learning_curves]}
   rates: {words: [experiment=ewh_paper_rates], takes: [data., env.day], quick: [agent.epsilon=0.01, "agent.learning_rate=0.9,0.15"], seeds: 2}
   years: {words: [experiment=ewh_paper_years], takes: [], seeds: 2}
   scenarios: {words: [experiment=ewh_scenarios], quick: [env.scenario=3], pictures: [savings], seeds: 2}
   batteries: {words: [experiment=ewh_batteries], quick: ["env.battery.capacity_kwh=0,2000"], pictures: [savings]}
-  link: {words: [experiment=ewh_link], quick: [env.link.loss_share=0.0], pictures: [savings], seeds: 2}
-  delay: {words: [experiment=ewh_delay], quick: [env.link.time_scale=540000.0], pictures: [savings]}
 tables:
   - title: Savings on the thermostat, in percent, net of stored heat
     columns: &savings
@@ -21,26 +26,38 @@ tables:
       the thermostats': cold_draw_share_thermostat
     rows:
       - {label: "The paper's set-up, held-out weeks", run: year, published: [8.91, 8.91]}
+      - {label: The same with the predicted tariff, run: predicted, published: [8.85, 8.85]}
+      - {label: The same with one action an hour, run: hourly, published: [8.91, 8.91]}
       - {label: "The same, two synthetic years and a test year", run: years, where: agent == 'qlearn', published: [8.91, 8.91]}
       - {label: GA in that test year, run: years, where: agent == 'ga', published: []}
-      - {label: "Defaults, measured tariff", run: link, where: "`env.tariff` == 'measured' and `env.link.loss_share` == 0", published: [8.91, 8.91]}
-      - {label: "Defaults, predicted tariff", run: link, where: "`env.tariff` == 'predicted' and `env.link.loss_share` == 0", published: [8.85, 8.85]}
+      - {label: "Our learner, measured tariff", run: listens, published: [8.91, 8.91]}
+      - {label: "Our learner, predicted tariff", run: listens_predicted, published: [8.85, 8.85]}
     why: >-
       The paper calls its 8.91% energy in one place and diesel in another, so it stands beside both. Its tariff misses
       the diesel that runs while the battery still holds charge, and its comfort curve and discount were not available to us. Its
       learner saves mostly by keeping the tanks cooler, as a lower thermostat would. Prediction costs
       far more than its 0.06 points here, because a day's wind cannot be told from the day before.
-  - title: The measured tariff against the predicted one, in the paper's set-up
-    run: paper_delay
-    columns: *savings
-    rows:
-      - {label: "Measured, delays of 5 ms", where: "`env.tariff` == 'measured' and `env.link.time_scale` == 1", published: [8.91, 8.91]}
-      - {label: "Measured, delays of 50 minutes", where: "`env.tariff` == 'measured' and `env.link.time_scale` == 540000", published: []}
-      - {label: "Predicted, delays of 5 ms", where: "`env.tariff` == 'predicted' and `env.link.time_scale` == 1", published: [8.85, 8.85]}
-      - {label: "Predicted, delays of 50 minutes", where: "`env.tariff` == 'predicted' and `env.link.time_scale` == 540000", published: []}
+  - title: "Figure 4: how learning converges under delay, as the fleet's reward a day"
+    source: curve
+    columns:
+      after 1% of training: greedy_reward_per_day.head(1)
+      after 8%: greedy_reward_per_day.head(4).tail(1)
+      at the end: greedy_reward_per_day.tail(1)
+      its standard deviation over the second half: greedy_reward_per_day.tail(6).std()
+    rows: &delays
+      - {label: "Measured, delays of 5 ms", run: listens, published: []}
+      - {label: "Measured, delays of 50 minutes", run: listens_late, published: []}
+      - {label: "Predicted, delays of 5 ms", run: listens_predicted, published: []}
+      - {label: "Predicted, delays of 50 minutes", run: listens_predicted_late, published: []}
+      - {label: Every message lost, run: listens_deaf, published: []}
     why: >-
-      The paper finds that delay harms learning under the measured tariff and not under the predicted one. Its own
-      delays of 5 ms cannot disturb control in steps of ten minutes, so we also scale them up.
+      The paper finds that delay makes learning under the measured tariff swing and converge poorly. Its own delays of
+      5 ms cannot disturb control in steps of ten minutes, so we also scale them up. The learner is our default one,
+      because the paper's hardly uses the tariff. The last row shows that ours does.
+  - title: What those learners reach on held-out weeks
+    columns: {optimum_share: optimum_share, worst_week_cold_draw_share: worst_week_cold_draw_share}
+    rows: *delays
+    why: A predicted tariff is sent once a day, so a delay hardly touches it. But it is often wrong.
   - title: "Table 2: one heater on one day"
     run: day
     columns: {net energy over the thermostat's: net_heater_kwh / net_heater_kwh_thermostat, virtual cost over the thermostat's: virtual_cost / virtual_cost_thermostat, cold_draw_share: cold_draw_share}

@@ -49,8 +49,9 @@ tables:
     run: default_plant
     columns:
       optimum_share: optimum_share
+      that of the rule: optimum_share_rule
       share of the teacher's gain: teacher_gain_share
-      steps that name the action taken: named_action_share
+      steps that name the teacher's action: named_teacher_action_share
     rows:
       - {label: "Case 1, prototype", where: "`env.case` == 1 and `agent.name` == 'prototype'", published: []}
       - {label: "Case 1, prototype_learned", where: "`env.case` == 1 and `agent.name` == 'prototype_learned'", published: []}
@@ -59,8 +60,8 @@ tables:
       - {label: "Case 2, prototype_learned", where: "`env.case` == 2 and `agent.name` == 'prototype_learned'", published: []}
       - {label: "Case 2, kmeans", where: "`env.case` == 2 and `agent.name` == 'kmeans'", published: []}
     why: >-
-      Here prototype measures likeness on the physical features. The last column counts the steps in which a store
-      is used and the most similar prototype votes for what it did.
+      Here prototype measures likeness on the physical features. The last column counts the steps in which the
+      teacher uses a store, and the most similar prototype votes for what it did.
   - title: "Table IV: the four cases"
     run: cases
     columns: {reward: profit_per_day, with idle stores: profit_idle / hours * 24, the optimum: profit_optimal / hours * 24}
@@ -70,6 +71,15 @@ tables:
       - {label: Case 3, where: "`env.case` == 3", published: [336.6]}
       - {label: Case 4, where: "`env.case` == 4", published: [-32.17]}
     why: The paper's Tables III and IV differ tenfold for the same cases, and it does not say why.
+  - title: "Table IV: PPO's loss at the end of training"
+    source: curve
+    columns: {loss: loss.tail(1)}
+    rows:
+      - {label: Case 1, run: cases, where: "`env.case` == 1", published: [194.28]}
+      - {label: Case 2, run: cases, where: "`env.case` == 2", published: [300.13]}
+      - {label: Case 3, run: cases, where: "`env.case` == 3", published: [23.01]}
+      - {label: Case 4, run: cases, where: "`env.case` == 4", published: [1186.37]}
+    why: We scale rewards before training, and the paper does not say that it does, so only the order compares.
   - title: "Figure 7: learning rates in case 1"
     run: rates
     columns: {optimum_share: optimum_share}

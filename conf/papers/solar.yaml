@@ -15,7 +15,7 @@ tables:
       - {label: July, where: "`env.month` == 7", published: [21.35]}
       - {label: October, where: "`env.month` == 10", published: [0.075]}
     why: >-
-      The paper's greedy learner keeps the first path that it tries, since any score beats its start of -1. So each
+      Ours and the published figures are means over the four cases. The paper's greedy learner keeps the first path that it tries, since any score beats its start of -1. So each
       job is a random draw, and the best score is the luckiest of 36. KPI 5 is 1 on every path, so in cases 1 and 2
       beta weighs a constant, and our best scores sit at a beta of 0.8, where the paper's sit at a gamma of 0.8.
       The paper rewards differences of the KPIs, and we reward their levels. Even the best path gains far less in

@@ -1,6 +1,7 @@
 """Why a saved policy acts as it does in one state."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ class Explanation:
         """A row for each feature, with its value in this state and in each prototype, if there are any."""
         if "prototype_states" not in self.policy:
             return None
-        columns = {"feature": list(self.state), "this state": list(self.state.values())}
+        columns: dict[str, Any] = {"feature": list(self.state), "this state": list(self.state.values())}
         for name, values in zip(self.policy["prototypes"], self.policy["prototype_states"], strict=True):
             columns[str(name)] = values
         if "weight_shares" in self.policy:  # a value that has no weight would only mislead

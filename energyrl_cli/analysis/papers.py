@@ -14,6 +14,7 @@ from energyrl_cli.reports.html import render
 from energyrl_cli.reports.summary import summarise
 from energyrl_cli.reports.wording import number, source_lines
 from energyrl_cli.runs.folder import STUDIES, RunFolder
+from energyrl_cli.runs.study import job_folders
 from energyrl_cli.schema import Section
 
 PAPERS = ("dairy", "solar", "ewh", "hydrogen", "microgrid")
@@ -88,12 +89,25 @@ def paper_named(name: str) -> Paper:
     return Paper.parse(name, yaml.safe_load(text))
 
 
+def _jobs_tables(study: RunFolder, source: str) -> pd.DataFrame:
+    """The jobs' tables of this name, one below the other, with each job's swept values in its rows."""
+    summary = summarise(study)
+    points = summary.jobs[summary.keys].to_dict("records")
+    tables = [job.table(source) for job in job_folders(study)]
+    pairs = zip(tables, points, strict=True)
+    return pd.concat(
+        [table.assign(**point) for table, point in pairs if table is not None], ignore_index=True
+    )
+
+
 @functools.cache
 def _results(path: Path, source: str | None) -> pd.DataFrame:
     """Return the rows that our figures are averaged over: the table named `source`, or else a row a job."""
     run = RunFolder(path)
     if source:
         table = run.table(source)
+        if table is None and run.record["kind"] in STUDIES:
+            return _jobs_tables(run, source)
         return pd.DataFrame() if table is None else table
     if run.record["kind"] in STUDIES:
         jobs = summarise(run).finished

@@ -53,8 +53,15 @@ def empty_past(steps_per_day: int, days: int, price_days: int) -> Past:
     kept_days[SERIES.load_kw] = max(days * 5 // 7, 1)
     kept_days[WEEKEND_LOAD] = max(days * 2 // 7, 1)
     shape = (len(kept_days), steps_per_day)
-    by_time = np.zeros((3, steps_per_day))
-    return Past(np.zeros((*shape, days)), np.zeros(shape, dtype=np.int64), kept_days, *by_time, np.zeros(2))
+    return Past(
+        values=np.zeros((*shape, days)),
+        counts=np.zeros(shape, dtype=np.int64),
+        kept_days=kept_days,
+        usual_generation_kw=np.zeros(steps_per_day),
+        covariances=np.zeros(steps_per_day),
+        variances=np.zeros(steps_per_day),
+        smoothed_kw=np.zeros(2),
+    )
 
 
 @inline

@@ -233,7 +233,7 @@ class ValuedSystem(BilledSystem, HasStateGrid):
             )
             for number, window in enumerate(WINDOWS_HOURS)
         }
-        return worths, net_loads
+        return {**worths}, {**net_loads}
 
     # What `agent=value` sees
 

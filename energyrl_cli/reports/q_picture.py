@@ -130,7 +130,7 @@ def q_picture(policy: Arrays) -> bytes:
     _draw_legend(image, {actions[action]: palette[action] for action in coloured}, *place)
 
     # A few states have far larger values, and would leave all others white.
-    limit = float(np.quantile(np.abs(leads[is_met[..., 0]]), 0.95)) if is_met.any() else 0.0
+    limit = float(np.quantile(np.abs(leads[np.squeeze(is_met, -1)]), 0.95)) if is_met.any() else 0.0
     for number, action in enumerate(np.sort(shown), start=1):
         share = (leads[..., action, None] / (limit or 1.0)).clip(-1, 1)
         colours = EQUAL + np.abs(share) * (np.where(share > 0, BETTER, WORSE) - EQUAL)

@@ -75,6 +75,7 @@ class DairySystem(
     terms = weighted.TERMS
     headline = ("cost", "saving", "optimum_share", "import_kwh", "export_kwh", "peak_import_kw", "cycles")
 
+    reference_kpis = ("import_kwh",)
     baseline_kpis = ("monthly_peak_kw",)
 
     settings: DairySettings

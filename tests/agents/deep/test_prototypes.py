@@ -1,13 +1,16 @@
 """Policies that are distilled from a teacher."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 
+from energyrl_cli.agents.deep.descriptions import description_table, most_like
 from energyrl_cli.agents.deep.similarity import similarities
 from energyrl_cli.agents.deep.situations import pushes
 from energyrl_cli.core.encoding import features_of, normalised
-from tests.helpers import kpis_for, settings_for, train_and_score
+from energyrl_cli.core.rollout import features_and_actions
+from tests.helpers import kpis_for, settings_for, system_for, train_and_score
 
 TAUGHT = ("env=hydrogen", "env.case=2", "agent.ppo.steps=300000", "agent.samples=20000")
 pytestmark = pytest.mark.slow
@@ -59,3 +62,22 @@ def test_a_baselines_prototypes_are_real_states(students, name):
     states = policy["prototype_states"]
     assert np.diag(similarities(policy, states)) == approx(np.log(1e5), abs=0.05)
     assert features_of(policy, normalised(policy, states)) == approx(states, abs=1e-4)
+
+
+def test_the_scored_steps_that_are_most_like_a_prototype_have_the_features_that_it_names(students):
+    fit, scored = students["prototype"]
+    system = system_for(*TAUGHT, "agent=prototype")
+    task = system.task(system.split.score)
+    chosen = settings_for(*TAUGHT, "agent=prototype")
+    controller = chosen.make_agent().controller(system, fit.policy, chosen.reward)
+    features = features_and_actions(task, controller, list(fit.policy["state"]))[0][:, 0]
+    steps = pd.DataFrame(features, columns=fit.policy["state"])
+    nearest = np.array([*fit.policy["prototypes"], "none"])[most_like(fit.policy, features)]
+    named = description_table(fit.policy).dropna()
+    assert {"charge", "discharge"} <= set(named.prototype)
+    for row in named.to_dict("records"):
+        values = steps[row["feature"]]
+        fits = values.between(row["from"] - 1e-6, row["to"] + 1e-6)
+        assert fits[nearest == row["prototype"]].mean() > 0.85
+        assert fits.mean() < 0.95  # a range that every step fits would say nothing
+    assert scored.kpis["described_share"] > 0.8

@@ -10,6 +10,7 @@ from scipy import special, stats
 from energyrl_cli.agents.tabular.kernel import scheduled
 from energyrl_cli.envs.ewh import link, random_draws, supply
 from energyrl_cli.envs.ewh.forecast import day_before, forecast_days
+from energyrl_cli.envs.ewh.kpis import worst_week_cold_share
 from energyrl_cli.envs.ewh.params import HOME
 from energyrl_cli.physics.heater import after_draw, at_rest_c, possible_duty
 from tests.helpers import kpis_for, read_json, settings_for, system_for, train_and_score
@@ -274,3 +275,17 @@ def test_the_table_follows_the_comfort_band_and_shows_the_guard():
     best = policy["actions"][policy["q"].argmax(axis=-1)].reshape(20, -1, 9)
     assert policy["edges_temperature"][[0, -1]] == approx([45, 57])
     assert (best[..., 0] == "on").all() and (best[..., 1] != "on").any()
+
+
+def test_the_worst_week_is_the_worst_of_whole_weeks():
+    demand_kw = np.full(168 * 3 + 10, 2.0)
+    cold_kw = np.r_[np.full(168, 0.2), np.full(168, 0.8), np.zeros(168), np.full(10, 2.0)]
+    # The last ten hours are all cold, but are no week of their own.
+    assert worst_week_cold_share(cold_kw, demand_kw, step_hours=1) == approx(0.4)
+
+
+@pytest.mark.slow
+def test_the_learner_and_the_rule_keep_the_thermostats_comfort_in_their_worst_week(default_run):
+    worst = default_run.tables["baselines"].set_index("controller").worst_week_cold_draw_share
+    assert default_run.kpis["worst_week_cold_draw_share"] < worst["thermostat"] + 0.015 > worst["rule"]
+    assert default_run.kpis["asked_peak_kw"] > 1.5 * default_run.kpis["fleet_peak_kw"]

@@ -7,7 +7,16 @@ from pytest import approx
 from energyrl_cli.agents.base import Training
 from energyrl_cli.agents.deep.mappo import MappoLearner
 from energyrl_cli.core.rollout import Replay, trace_rows
-from energyrl_cli.envs.microgrid.params import BATTERY, FREE_CONSUMER, GENERATOR, PV, REWARD_TERMS
+from energyrl_cli.envs.microgrid import step
+from energyrl_cli.envs.microgrid.params import (
+    AGENT_STATE,
+    BATTERY,
+    FREE_CONSUMER,
+    GENERATOR,
+    PV,
+    REWARD_TERMS,
+    agent_index,
+)
 from energyrl_cli.envs.microgrid.step import CHOICE
 from tests.helpers import kpis_for, read_json, settings_for, system_for, train_and_score
 
@@ -49,7 +58,7 @@ def test_the_papers_sizes():
     system = system_for("experiment=microgrid_paper")
     task = system.task(system.split.score)
     params = task.params
-    assert len(task.observed) == 20
+    assert len(system.default_inputs(settings_for("experiment=microgrid_paper").reward)) == 20
     assert len(system.choices) == 11
     assert params.profiles_kw[task.part.steps].max(axis=0) == approx([6, 2.83])
     assert params.battery.max_kwh / 0.25 == 60
@@ -91,9 +100,9 @@ def test_exact_targets_suit_the_copier_and_cost_the_stepped_one_nothing():
 
 
 @pytest.mark.parametrize(
-    ("words", "count"), [(DAY, 2), ((*DAY, "env.observe=local"), 20), (("experiment=microgrid_paper",), 20)]
+    ("words", "count"), [(DAY, 2), ((*DAY, "env.observe=local"), 9), (("experiment=microgrid_paper",), 20)]
 )
-def test_a_network_sees_its_past_unless_exact_targets_say_all(words, count):
+def test_a_network_sees_more_unless_exact_targets_say_all(words, count):
     assert len(system_for(*words).default_inputs(settings_for(*words).reward)) == count
 
 
@@ -140,3 +149,44 @@ def test_a_run_is_recorded_and_evaluated_again(energyrl):
     assert read_json("a/kpis.json") == read_json("b/kpis.json")
     assert {"consumer_3_kw", "consumer_3_profile_kw"} <= set(pd.read_csv("a/trace.csv"))
     assert "env.agents" in energyrl("evaluate", "run=a", "env.agents.pv=1", code=2).err
+
+
+@pytest.mark.slow
+def test_the_more_a_rule_may_see_the_better_it_does(measured_site):
+    words = ("env=microgrid", *measured_site, "data.split=validation", "agent=rule")
+    local, shared, targets = (
+        kpis_for(*words, f"env.observe={kind}")["optimum_share"] for kind in ("local", "shared", "targets")
+    )
+    assert 0.8 < local < 0.95 < shared < targets <= 1
+
+
+@pytest.mark.parametrize("kind", ["local", "shared"])
+def test_a_hidden_target_reaches_no_observation_reward_or_copier(kind):
+    chosen = settings_for(*DAY, f"env.observe={kind}")
+    system = system_for(*DAY, f"env.observe={kind}")
+    task = system.task(system.split.score, chosen.reward)
+    t = int(task.part.spans[0, 0]) + 50
+
+    def outcome(hidden_kw):
+        state = task.start_states[0].copy()
+        for agent in np.flatnonzero(task.kinds >= BATTERY):
+            state[agent_index(agent, AGENT_STATE.target_kw)] = hidden_kw
+        observed, rewards = task.observation_array(), np.zeros(task.agents)
+        step.observe(task.params, state, t, observed)
+        step.step(task.params, state, t, np.full((task.agents, 1), 0.3), rewards, None)
+        return np.r_[observed.ravel(), rewards]
+
+    assert outcome(0.0) == approx(outcome(7.0))
+    assert kpis_for(*DAY, f"env.observe={kind}", "agent=copier")["generator_kwh"] < 1
+
+
+def test_only_shared_tells_the_generator_the_charge():
+    def charge_seen(kind):
+        system = system_for(*DAY, f"env.observe={kind}")
+        task = system.task(system.split.score)
+        state, observed = task.start_states[0].copy(), task.observation_array()
+        step.settle(task.params, state, 0, 1.0)
+        step.observe(task.params, state, 0, observed)
+        return observed[task.kinds == GENERATOR, step.OBSERVED.charge_0].item()
+
+    assert (charge_seen("local"), charge_seen("shared")) == approx((0, 1))
