@@ -18,6 +18,8 @@ def _common_overrides(terms: Terms, overrides: list[str]) -> list[str]:
     """Return what every run is given: the terms' own overrides, unless replaced, and then the user's."""
     given_keys = set(map(key_of, overrides))
     defaults = [word for word in terms.overrides if key_of(word) not in given_keys]
+    if any(key.startswith(("env.trials.", "data.score_")) for key in given_keys):  # these say what is scored
+        defaults = [word for word in defaults if key_of(word) != "data.split"]
     if "agent" in given_keys:  # the terms' keys are for the terms' agent
         defaults = [word for word in defaults if not word.startswith("agent.")]
     return defaults + [word for word in overrides if not is_for_hydra(word)]

@@ -321,8 +321,12 @@ class Problem:
 
         kpis = dict(results["agent"])
         kpis.update(_reference_kpis(system, results))
-        if not is_in_folds:  # they would be the main policy's, which has trained on every week
-            kpis.update(agent.own_kpis(system, policy, reward))
+        # Where folds were not asked for, the agent's own KPIs must not vanish because of them.
+        if not is_in_folds or system.data.split == "auto":
+            own_kpis = agent.own_kpis(system, policy, reward)
+            kpis.update(own_kpis)
+            if own_kpis and is_in_folds:
+                notes.append(f"These are in-sample, from the policy for all weeks: {', '.join(own_kpis)}.")
 
         baselines = pd.DataFrame.from_dict(results, orient="index").rename_axis("controller").reset_index()
         tables = {"trace": trace, "baselines": baselines}

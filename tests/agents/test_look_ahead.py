@@ -74,7 +74,7 @@ def test_no_feature_or_forecast_sees_the_future(env):
     # The scale of peak_level comes from the training data, which here is all of it.
     for name in set(systems[0].features) - {*tasks[0].observed, "peak_level"}:
         np.testing.assert_array_equal(*(task.recorded(name)[:CUT] for task in tasks), err_msg=name)
-    names = [name for _, inputs in systems[0]._input_groups(tasks[0]) for name in inputs]
+    names = [name for _, inputs in systems[0]._input_groups(tasks[0], slice(None)) for name in inputs]
     value_inputs = [one.value_inputs(task, names)[:CUT] for one, task in zip(systems, tasks, strict=True)]
     np.testing.assert_allclose(*value_inputs, atol=1e-6)
     forecasters = [Forecaster(one.site, one.split.score.visible, 13, 24, 7, 3) for one in systems]

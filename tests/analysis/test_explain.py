@@ -12,7 +12,10 @@ from tests.helpers import read_json, write_farm
 @pytest.mark.slow
 def test_explain_adds_up_to_the_action(energyrl):
     site = ("env=hydrogen", write_farm(days=28).replace("data.", "data.pv."), "data.pv.scale=0.15")
-    site += ("env.case=2",)
+    site += (
+        "env.case=2",
+        "data.split=weeks",
+    )
     energyrl("train", *site, "agent=ppo", "agent.steps=150000", "hydra.run.dir=teacher")
     energyrl(
         "train",

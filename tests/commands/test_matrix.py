@@ -6,12 +6,13 @@ import re
 
 import pytest
 
+from energyrl_cli.agents import is_plugged_in
 from energyrl_cli.analysis.papers import PAPERS
 from energyrl_cli.envs import system_class
 from energyrl_cli.errors import UserError
 from tests.helpers import ROOT, settings_for, train_and_score, write_farm, write_santiago_days
 
-AGENTS = sorted(path.stem for path in (ROOT / "conf/agent").glob("*.yaml"))
+AGENTS = sorted(path.stem for path in (ROOT / "conf/agent").glob("*.yaml") if not is_plugged_in(path.stem))
 REWARDS = ("cost", "paper", "weighted", "dispatch")
 SMALL_ENV = {
     "solar": ["env.month=7", "env.day=5"],

@@ -67,10 +67,11 @@ def test_an_exported_table_acts_the_same(energyrl):
     "words",
     [
         ("agent=dqn", "agent.steps=20000", "data=ireland"),
-        ("env=hydrogen", "env.case=2", "agent.steps=100000"),
+        ("env=hydrogen", "env.case=2", "data.split=weeks", "agent.steps=100000"),
         (
             "env=hydrogen",
             "env.case=2",
+            "data.split=weeks",
             "agent=prototype",
             "agent.ppo.steps=100000",
             "agent.updates=100",

@@ -81,7 +81,7 @@ class SolarSystem(System, ObjectiveFollowsReward, HasRunTables, HasFigures, HasS
     }
     headline = ("score", "optimum_share", "electricity_kwh", "solar_kwh", "heat_pump_kwh", "warm_water_share")
     reference_kpis = ("electricity_kwh", "path")
-    baseline_kpis = ("chiller_kwh",)
+    baseline_kpis = ("chiller_kwh", "kpi_5")
     optimal_label = "optimal (best path)"
 
     settings: SolarSettings

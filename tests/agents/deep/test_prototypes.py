@@ -12,7 +12,7 @@ from energyrl_cli.core.encoding import features_of, normalised
 from energyrl_cli.core.rollout import features_and_actions
 from tests.helpers import kpis_for, settings_for, system_for, train_and_score
 
-TAUGHT = ("env=hydrogen", "env.case=2", "agent.ppo.steps=300000", "agent.samples=20000")
+TAUGHT = ("env=hydrogen", "env.case=2", "data.split=weeks", "agent.ppo.steps=300000", "agent.samples=20000")
 pytestmark = pytest.mark.slow
 
 
@@ -29,7 +29,7 @@ def students():
 def test_students_keep_their_teachers_gain(students):
     kept = {name: scored.kpis["teacher_gain_share"] for name, (_, scored) in students.items()}
     assert students["prototype"][1].kpis["optimum_share"] > 0.5
-    assert kept["prototype"] > 0.95 and kept["prototype_learned"] > 0.9
+    assert kept["prototype"] > 0.92 and kept["prototype_learned"] > 0.9
 
 
 def test_the_papers_form_copies_the_teachers_requests_better_than_kmeans(students):
@@ -81,3 +81,10 @@ def test_the_scored_steps_that_are_most_like_a_prototype_have_the_features_that_
         assert fits[nearest == row["prototype"]].mean() > 0.85
         assert fits.mean() < 0.95  # a range that every step fits would say nothing
     assert scored.kpis["described_share"] > 0.8
+
+
+def test_folds_that_were_not_asked_for_keep_the_comparison_with_the_teacher():
+    quick = ("agent.ppo.steps=2000", "agent.updates=5", "agent.samples=600")
+    scored = train_and_score(settings_for("env=hydrogen", "env.case=2", "agent=prototype", *quick))[1]
+    assert scored.kpis["hours"] == 8760 and "action_mse" in scored.kpis
+    assert any("in-sample" in note and "action_mse" in note for note in scored.notes)

@@ -67,7 +67,7 @@ def learn(task, seed=0, progress=lambda *_: None, checkpoint=None, **changes):
     system = SimpleNamespace(
         features={"x": Feature("", (0, 1))},
         choices=choices,
-        default_choices=lambda: list(choices),
+        useful_choices=lambda: list(choices),
         task=lambda *_: task,
         default_bins=dict,
         guards=dict,

@@ -177,7 +177,8 @@ def test_a_hidden_target_reaches_no_observation_reward_or_copier(kind):
         return np.r_[observed.ravel(), rewards]
 
     assert outcome(0.0) == approx(outcome(7.0))
-    assert kpis_for(*DAY, f"env.observe={kind}", "agent=copier")["generator_kwh"] < 1
+    copied = train_and_score(settings_for(*DAY, f"env.observe={kind}", "agent=copier"))[1].tables["trace"]
+    assert copied.generator_kw.nunique() == 1 and not copied.battery_kw.any()
 
 
 def test_only_shared_tells_the_generator_the_charge():

@@ -14,7 +14,7 @@ def scored(*words):
 
 @pytest.mark.slow
 def test_each_controller_improves_on_the_last_at_the_same_comfort():
-    result = scored("reward=cost", "agent=rule")
+    result = scored("reward=cost", "agent=rule", "env.hygiene.least_storage_c=null")
     kpis = result.tables["baselines"].set_index("controller")
     assert kpis.cost["nominal"] > kpis.cost["differential"] > kpis.cost["band"] >= kpis.cost["rule"]
     assert kpis.electricity_kwh["differential"] < kpis.electricity_kwh["nominal"]
