@@ -9,7 +9,8 @@ share_weights: true
 critic: central
 # With this, `continuous: null` means continuous actions, unless `actions` lists discrete ones.
 prefers_continuous: true
-steps: 2400000
+# Chosen on validation weeks. Without targets to copy there is more to learn, so it is twice as many.
+steps: ${if_equal:${oc.select:env.observe},targets,2400000,4800000}
 envs: 128
 rollout_steps: 16
 epochs: 2

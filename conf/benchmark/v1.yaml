@@ -62,7 +62,7 @@ plant_market:
   agents: [qlearn, mpc, value]
 hot_water:
   title: The bill of a solar hot-water plant in Santiago
-  overrides: [env=solar, data=measured/santiago, reward=cost]
+  overrides: [env=solar, data=measured/santiago, reward=cost, env.hygiene.least_storage_c=50]
   agents: [qlearn]
 island:
   title: The water heaters of Ushant
@@ -71,4 +71,8 @@ island:
 microgrid:
   title: The business as a microgrid, whose agents are shown no targets
   overrides: [env=microgrid, data=measured/swiss_business, env.observe=local]
+  agents: [mappo]
+microgrid_shared:
+  title: The same, with the battery's charge broadcast
+  overrides: [env=microgrid, data=measured/swiss_business, env.observe=shared]
   agents: [mappo]

@@ -99,6 +99,9 @@ class Composer:
         OmegaConf.register_new_resolver(
             "seed_from", lambda *values: zlib.crc32(repr(values).encode()), replace=True
         )
+        OmegaConf.register_new_resolver(
+            "if_equal", lambda one, other, then, otherwise: then if one == other else otherwise, replace=True
+        )
         for name, place in MOVED_CONFIGS.items():
             ConfigStore.instance().store(name, {"defaults": [f"/{place}@_here_"]}, group="parts")
         # A loader of our own leaves the caller's Hydra as it is.

@@ -29,6 +29,7 @@ VERSION_1 = {
     "hot_water": "181dc2b8",
     "island": "137ea704",
     "microgrid": "c67ddb94",
+    "microgrid_shared": "c67ddb94",
 }
 
 
