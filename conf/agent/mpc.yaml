@@ -5,8 +5,8 @@ horizon_hours: 48
 history_days: 18
 # Prices that are not published yet are forecast from this many.
 price_days: 7
-# How long the present departure from those days is expected to last.
-memory_hours: 1.5
+# How long the present departure from those days is expected to last. By default 1.5 for scenarios, and otherwise 3.
+memory_hours: null
 # scenarios plans through each past day, but no demand charge and no gas. highs solves the optimum's program on the
 # mean day, and for env=dairy compiled does that much faster. auto takes the first of these that suits.
 solver: auto

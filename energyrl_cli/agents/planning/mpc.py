@@ -36,7 +36,7 @@ class MpcSettings(AgentSettings):
 
     horizon_hours: Annotated[float, Field(ge=1, le=168)]
     history_days: Annotated[Count, Field(le=60)]
-    memory_hours: Positive
+    memory_hours: Positive | None
     # These defaults are how a run behaves that was saved without the keys.
     solver: Literal["auto", "scenarios", "compiled", "highs"] = "highs"
     peak_margin: NonNegative = 0.0
@@ -60,6 +60,9 @@ class Mpc(Planning):
             return "scenarios"
         return "compiled" if isinstance(system, PlansQuickly) else "highs"
 
+    def _memory_hours(self, system: System) -> float:
+        return self.settings.memory_hours or (1.5 if self._solver(system) == "scenarios" else 3.0)
+
     def check(self, system: System, reward: RewardSettings) -> None:
         solver = self.settings.solver
         if solver == "compiled" and not isinstance(system, PlansQuickly):
@@ -80,7 +83,7 @@ class Mpc(Planning):
     def _by_scenarios(self, system: ValuedSystem, task: Task, steps: np.ndarray) -> Callable[[Task], Greedy]:
         settings = self.settings
         reach = Reach(
-            settings.horizon_hours, settings.history_days, settings.memory_hours, settings.price_days
+            settings.horizon_hours, settings.history_days, self._memory_hours(system), settings.price_days
         )
         values = system.planned(task.part, reach, steps).values
         battery = task.params.battery
@@ -110,7 +113,7 @@ class Mpc(Planning):
             system.settings.day_ahead_hour,
             settings.horizon_hours,
             settings.history_days,
-            settings.memory_hours,
+            self._memory_hours(system),
             settings.price_days,
             system.forecast_until if isinstance(system, ValuedSystem) else None,
         )

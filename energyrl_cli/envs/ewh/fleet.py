@@ -133,7 +133,9 @@ def training_groups(task: Task, rows: np.ndarray, shares_to_hold: np.ndarray | N
     """
     params = task.params._replace(given=_island_as_in(task, rows))
     if shares_to_hold is not None:
-        excess = (kpis.cold_shares(rows, task.step_hours) / np.maximum(AIMED_SHARES * shares_to_hold, 1e-9)).max()
+        excess = (
+            kpis.cold_shares(rows, task.step_hours) / np.maximum(AIMED_SHARES * shares_to_hold, 1e-9)
+        ).max()
         factor = float(np.clip(min(excess, 10) ** COMFORT_POWER, MIN_COLD_FACTOR, MAX_COLD_FACTOR))
         params = params._replace(prices=params.prices._replace(cold=params.prices.cold * factor))
     groups = []
