@@ -14,8 +14,9 @@ runs:
   day: {words: [experiment=ewh_paper_day], takes: [data., env.day], quick: [seed=0], pictures: [learning_curves]}
   rates: {words: [experiment=ewh_paper_rates], takes: [data., env.day], quick: [agent.epsilon=0.01, "agent.learning_rate=0.9,0.15"], seeds: 2}
   years: {words: [experiment=ewh_paper_years], takes: [], seeds: 2}
-  scenarios: {words: [experiment=ewh_scenarios], quick: [env.scenario=3], pictures: [savings], seeds: 2}
-  batteries: {words: [experiment=ewh_batteries], quick: ["env.battery.capacity_kwh=0,2000"], pictures: [savings]}
+  scenarios: {words: [experiment=ewh_scenarios, agent=qlearn, agent.episodes=3000], quick: [env.scenario=3, agent.episodes=200], pictures: [savings], seeds: 2}
+  scenarios_ga: {words: [experiment=ewh_scenarios, agent=ga], quick: [env.scenario=3], pictures: [savings], seeds: 2}
+  batteries: {words: [experiment=ewh_batteries, agent.episodes=3000], quick: ["env.battery.capacity_kwh=0,2000", agent.episodes=200], pictures: [savings]}
 tables:
   - title: Savings on the thermostat, in percent, net of stored heat
     columns: &savings
@@ -85,22 +86,22 @@ tables:
       - {label: "Learning rate 0.15, epsilon 0.05", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.05", published: [0.70]}
       - {label: "Learning rate 0.15, epsilon 0.1", where: "`agent.learning_rate` == 0.15 and `agent.epsilon` == 0.1", published: [0.89]}
     why: Our learner heats as little as it can at every rate, so the rates hardly matter.
-  - title: "Figure 6: the seven scenarios under the defaults, in percent"
+  - title: "Figure 6: the seven scenarios under our learner, in percent"
     run: scenarios
     columns: *savings
     rows:
-      - {label: "1, qlearn", where: "`env.scenario` == 1 and agent == 'qlearn'", published: []}
-      - {label: "1, GA", where: "`env.scenario` == 1 and agent == 'ga'", published: []}
-      - {label: "2, qlearn", where: "`env.scenario` == 2 and agent == 'qlearn'", published: []}
-      - {label: "2, GA", where: "`env.scenario` == 2 and agent == 'ga'", published: []}
-      - {label: "3, qlearn", where: "`env.scenario` == 3 and agent == 'qlearn'", published: []}
-      - {label: "3, GA", where: "`env.scenario` == 3 and agent == 'ga'", published: []}
-      - {label: "4, qlearn", where: "`env.scenario` == 4 and agent == 'qlearn'", published: []}
-      - {label: "4, GA", where: "`env.scenario` == 4 and agent == 'ga'", published: []}
-      - {label: "5, qlearn", where: "`env.scenario` == 5 and agent == 'qlearn'", published: []}
-      - {label: "5, GA", where: "`env.scenario` == 5 and agent == 'ga'", published: []}
-      - {label: "6, qlearn", where: "`env.scenario` == 6 and agent == 'qlearn'", published: []}
-      - {label: "6, GA", where: "`env.scenario` == 6 and agent == 'ga'", published: []}
-      - {label: "7, qlearn", where: "`env.scenario` == 7 and agent == 'qlearn'", published: []}
-      - {label: "7, GA", where: "`env.scenario` == 7 and agent == 'ga'", published: []}
+      - {label: "1, qlearn", where: "`env.scenario` == 1", published: []}
+      - {label: "1, GA", run: scenarios_ga, where: "`env.scenario` == 1", published: []}
+      - {label: "2, qlearn", where: "`env.scenario` == 2", published: []}
+      - {label: "2, GA", run: scenarios_ga, where: "`env.scenario` == 2", published: []}
+      - {label: "3, qlearn", where: "`env.scenario` == 3", published: []}
+      - {label: "3, GA", run: scenarios_ga, where: "`env.scenario` == 3", published: []}
+      - {label: "4, qlearn", where: "`env.scenario` == 4", published: []}
+      - {label: "4, GA", run: scenarios_ga, where: "`env.scenario` == 4", published: []}
+      - {label: "5, qlearn", where: "`env.scenario` == 5", published: []}
+      - {label: "5, GA", run: scenarios_ga, where: "`env.scenario` == 5", published: []}
+      - {label: "6, qlearn", where: "`env.scenario` == 6", published: []}
+      - {label: "6, GA", run: scenarios_ga, where: "`env.scenario` == 6", published: []}
+      - {label: "7, qlearn", where: "`env.scenario` == 7", published: []}
+      - {label: "7, GA", run: scenarios_ga, where: "`env.scenario` == 7", published: []}
     why: The paper has these in a figure that was not available to us. Scenarios 1, 4 and 6 have no surplus, so only a cooler tank saves anything.

@@ -176,13 +176,13 @@ def _total_of(table: Table, parts: list[int], numeric: list[int]) -> int | None:
         slice(100)
     )
     try:
-        values = {k: np.nan_to_num(read_numbers(head, k)) for k in numeric[:20]}
+        values = {k: read_numbers(head, k) for k in numeric[:20]}
     except UserError:  # these columns were not asked for, so their faults do not matter
         return None
     for total, group in itertools.product(values, (parts, numeric)):
-        summed = [values[k] for k in group if k != total and k in values and values[k].any()]
-        slack = 0.002 * np.abs(values[total]).max()
-        if len(summed) > 1 and np.allclose(np.sum(summed, axis=0), values[total], atol=slack):
+        summed = [values[k] for k in group if k != total and k in values and np.nansum(np.abs(values[k]))]
+        slack = 0.002 * np.nan_to_num(np.abs(values[total])).max()
+        if len(summed) > 1 and (np.abs(np.sum(summed, axis=0) - values[total]) <= slack).mean() > 0.9:
             return total
     return None
 
