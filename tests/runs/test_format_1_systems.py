@@ -18,19 +18,24 @@ from energyrl_cli.runs.folder import RunFolder
 from tests.helpers import ROOT, read_json
 
 FIRST_RUNS = ("solar", "ewh", "planner", "ppo", "prototype", "dqn", "mpc", "mappo")
+FOLDERS = {
+    **dict.fromkeys(FIRST_RUNS, "saved"),
+    **dict.fromkeys(("folds", "value", "solar_cost", "situations"), "saved_bills"),
+    **dict.fromkeys(("planned", "scenarios", "sb3", "local_rule"), "saved_band"),
+}
 
 
 @pytest.fixture(autouse=True)
 def saved():
-    for name, folder in (("systems", "saved"), ("bills", "saved_bills")):
+    for name, folder in (("systems", "saved"), ("bills", "saved_bills"), ("band", "saved_band")):
         with tarfile.open(ROOT / f"tests/fixtures/format_1_{name}.tar.xz") as archive:
             archive.extractall(folder, filter="data")
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [*FIRST_RUNS, "folds", "value", "solar_cost", "situations"])
+@pytest.mark.parametrize("name", FOLDERS)
 def test_a_saved_policy_gives_its_saved_numbers(name):
-    folder = RunFolder.open(f"{'saved' if name in FIRST_RUNS else 'saved_bills'}/outputs/{name}")
+    folder = RunFolder.open(f"{FOLDERS[name]}/outputs/{name}")
     run, _ = prepare_evaluation(folder, Arguments([]))
     scored = run.scored_on.score(run.settings.make_agent(), folder.arrays("policy"), run.settings.reward)
     objective = "diesel_kwh" if "diesel_kwh" in folder.kpis else run.scored_on.system.objective
@@ -70,3 +75,24 @@ def test_a_released_state_file_is_brought_up_to_date_whole_and_can_be_taken_over
                 )
     answer = api.Controller(run, take_over=run).act(time="2026-06-01T12:00Z", load_kw=3, pv_kw=0, soc_kwh=1)
     assert list(answer.month_peaks_kw.values()) == pytest.approx([40])
+
+
+def test_a_saved_benchmark_and_an_outside_policys_run_are_reported(energyrl):
+    results = Path("saved_band/outputs/benchmark/results.md")
+    before = results.read_text()
+    results.unlink()
+    energyrl("report", f"dir={results.parent}")
+    assert "| solar_home | **0.878 (rule)** |" in before and "0.878 (rule)" in results.read_text()
+    energyrl("report", "dir=saved_band/outputs/outside")
+    assert read_json("saved_band/outputs/outside/run.json")["name"] in Path(
+        "saved_band/outputs/outside/report.html"
+    ).read_text("utf-8")
+
+
+@pytest.mark.slow
+def test_a_saved_controller_plans_on_from_its_history():
+    run = Path("saved_band/outputs/planned")
+    calls = [{"time": f"2023-03-09T0{hour}:00Z", "load_kw": 7, "pv_kw": 0, "soc_kwh": 5} for hour in range(7)]
+    with contextlib.closing(api.Controller(run, run / ".controller_state.npy")) as controller:
+        powers_kw = [controller.act(**call).battery_kw for call in calls]
+    assert powers_kw == pytest.approx([3.25, 4.25, 4.25, 4.25, 0.0, 4.75, 2.5])
