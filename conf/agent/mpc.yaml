@@ -1,8 +1,8 @@
 name: mpc
 # How far ahead each plan reaches.
 horizon_hours: 48
-# Load and generation are forecast from this many past days.
-history_days: 18
+# Load and generation are forecast from this many past days. By default 18 for scenarios, and otherwise 7.
+history_days: null
 # Prices that are not published yet are forecast from this many.
 price_days: 7
 # How long the present departure from those days is expected to last. By default 1.5 for scenarios, and otherwise 3.

@@ -1,14 +1,15 @@
 title: "Xiong, Tang, Liu, Mao, Meng, Dong and Qian (2024): PV, battery and hydrogen"
 data: The paper's power ratings, its battery's size and the costs of Eq. 9 were not available to us, so rewards differ in scale.
 quick: [env.trials.days=2]
+# In the paper's set-up the teacher has settled after 40,000 steps, so those runs train for less than the default.
 runs:
   cases:
-    words: [experiment=hydrogen_paper_cases]
+    words: [experiment=hydrogen_paper_cases, agent.steps=100000]
     quick: [agent.steps=4000, "env.case=1,4"]
     seeds: 2
     pictures: [learning_curves]
   prototypes:
-    words: [experiment=hydrogen_paper_prototypes]
+    words: [experiment=hydrogen_paper_prototypes, agent.ppo.steps=100000, agent.updates=500, agent.samples=10000]
     quick: [agent.ppo.steps=4000, agent.updates=20, agent.samples=1000, env.case=1]
     seeds: 2
   default_plant:
@@ -16,7 +17,7 @@ runs:
     quick: [agent.ppo.steps=4000, agent.updates=20, agent.samples=1000, env.case=1]
     seeds: 2
   rates:
-    words: [experiment=hydrogen_paper_rates]
+    words: [experiment=hydrogen_paper_rates, agent.steps=100000]
     quick: [agent.steps=4000, agent.learning_rate=0.01]
     seeds: 2
     pictures: [learning_curves]
@@ -91,5 +92,5 @@ tables:
       - {label: "0.01, constant", where: "`agent.learning_rate` == 0.01 and `agent.schedule` == 'constant'", published: []}
       - {label: "0.01, exponential", where: "`agent.learning_rate` == 0.01 and `agent.schedule` == 'exponential'", published: []}
     why: >-
-      The paper finds a linear fall from 0.0001 best. Under Eq. 5 nearly all the gain is in keeping the battery
-      full, which every schedule learns, so they all end alike.
+      The paper finds a linear fall from 0.0001 best. On this short training 0.0001 is better than 0.01 here
+      too. But under Eq. 5 nearly all the gain is in keeping the battery full, which is quickly learned.

@@ -30,12 +30,16 @@ from energyrl_cli.jit import Stopwatch
 from energyrl_cli.physics.battery import TINY
 from energyrl_cli.schema import Count, NonNegative, Positive
 
+# The default `history_days` and `memory_hours`. Scenarios gain from more days, while their mean only lags.
+SCENARIOS_PAST = (18, 1.5)
+MEAN_DAY_PAST = (7, 3.0)
+
 
 class MpcSettings(AgentSettings):
     """The keys of `agent=mpc`: how far it looks ahead, and how much of the past its forecasts use."""
 
     horizon_hours: Annotated[float, Field(ge=1, le=168)]
-    history_days: Annotated[Count, Field(le=60)]
+    history_days: Annotated[Count, Field(le=60)] | None
     memory_hours: Positive | None
     # These defaults are how a run behaves that was saved without the keys.
     solver: Literal["auto", "scenarios", "compiled", "highs"] = "highs"
@@ -60,8 +64,12 @@ class Mpc(Planning):
             return "scenarios"
         return "compiled" if isinstance(system, PlansQuickly) else "highs"
 
-    def _memory_hours(self, system: System) -> float:
-        return self.settings.memory_hours or (1.5 if self._solver(system) == "scenarios" else 3.0)
+    def _reach(self, system: System) -> Reach:
+        """How far it looks ahead and back, with the solver's own defaults where the settings have none."""
+        settings = self.settings
+        usual = SCENARIOS_PAST if self._solver(system) == "scenarios" else MEAN_DAY_PAST
+        history_days, memory_hours = settings.history_days or usual[0], settings.memory_hours or usual[1]
+        return Reach(settings.horizon_hours, history_days, memory_hours, settings.price_days)
 
     def check(self, system: System, reward: RewardSettings) -> None:
         solver = self.settings.solver
@@ -78,14 +86,10 @@ class Mpc(Planning):
         return [] if self._solver(system) == "compiled" else ["agent.peak_margin"]
 
     def history_days(self) -> int:
-        return max(self.settings.history_days, self.settings.price_days) + SETTLING_DAYS
+        return max(self.settings.history_days or SCENARIOS_PAST[0], self.settings.price_days) + SETTLING_DAYS
 
     def _by_scenarios(self, system: ValuedSystem, task: Task, steps: np.ndarray) -> Callable[[Task], Greedy]:
-        settings = self.settings
-        reach = Reach(
-            settings.horizon_hours, settings.history_days, self._memory_hours(system), settings.price_days
-        )
-        values = system.planned(task.part, reach, steps).values
+        values = system.planned(task.part, self._reach(system), steps).values
         battery = task.params.battery
         charge = Axis(
             "soc_kwh", battery.min_kwh, battery.min_kwh + max(battery.usable_kwh, TINY), LEVELS, 1.0
@@ -107,14 +111,15 @@ class Mpc(Planning):
         if solver == "scenarios":
             assert isinstance(system, ValuedSystem)
             return self._by_scenarios(system, task, steps)
+        reach = self._reach(system)
         forecaster = Forecaster(
             system.site,
             system.split.score.visible,
             system.settings.day_ahead_hour,
-            settings.horizon_hours,
-            settings.history_days,
-            self._memory_hours(system),
-            settings.price_days,
+            reach.horizon_hours,
+            reach.history_days,
+            reach.memory_hours,
+            reach.price_days,
             system.forecast_until if isinstance(system, ValuedSystem) else None,
         )
 
