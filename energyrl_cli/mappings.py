@@ -1,4 +1,4 @@
-"""Nested configs as dotted keys."""
+"""Mappings with dotted keys, such as configs and the arrays of a policy."""
 
 from typing import Any
 
@@ -12,3 +12,14 @@ def flatten(nested: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         else:
             flat[f"{prefix}{key}"] = value
     return flat
+
+
+def prefixed(prefix: str, entries: dict[str, Any]) -> dict[str, Any]:
+    """Turn `{"q": 1}` into `{"fold_0.q": 1}`, for the prefix "fold_0"."""
+    return {f"{prefix}.{name}": value for name, value in entries.items()}
+
+
+def under(prefix: str, entries: dict[str, Any]) -> dict[str, Any]:
+    """The entries that have this prefix, without it. It undoes `prefixed`."""
+    start = f"{prefix}."
+    return {name.removeprefix(start): value for name, value in entries.items() if name.startswith(start)}

@@ -18,12 +18,13 @@ from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.errors import UserError, check_names
+from energyrl_cli.mappings import prefixed, under
 from energyrl_cli.schema import Positive
 
 Policy = Callable[[Any], Any]
 # A saved policy holds the agent's own arrays and the env's layout, each under a prefix.
-OWN = "own."
-LAYOUT = "layout."
+OWN = "own"
+LAYOUT = "layout"
 
 
 class GymSettings(AgentSettings):
@@ -32,10 +33,6 @@ class GymSettings(AgentSettings):
     features: Annotated[list[str], Field(min_length=1)] | None = None
     continuous: bool | None = None
     episode_hours: Positive = 48.0
-
-
-def _under(prefix: str, arrays: Arrays) -> Arrays:
-    return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
 
 
 def _action_in(answer: Any) -> Any:
@@ -59,8 +56,8 @@ def _for_all_agents(policy: Policy | Mapping[str, Policy], env: Env | Parallel) 
         if not isinstance(actions, Mapping) or not set(names) <= set(actions):
             raise UserError(
                 f"This system has {len(names)} agents, so a policy gets a dict of observations, and must "
-                "give "
-                f"a dict with an action for each name, such as '{names[0]}'. A dict of policies will do too."
+                f"give a dict with an action for each name, such as '{names[0]}'. "
+                "A dict of policies will do too."
             )
         return [_action_in(actions[name]) for name in names]
 
@@ -104,19 +101,19 @@ class GymAgent(Agent):
         seconds = time.perf_counter() - started
         if not isinstance(learned, Mapping):
             raise UserError(f"{type(self).__name__}.learn must return a dict of arrays, such as {{'q': q}}.")
-        arrays = {f"{OWN}{name}": np.asarray(values) for name, values in learned.items()}
-        if pickled := [name.removeprefix(OWN) for name, array in arrays.items() if array.dtype.hasobject]:
+        arrays = {name: np.asarray(values) for name, values in learned.items()}
+        if pickled := [name for name, array in arrays.items() if array.dtype.hasobject]:
             raise UserError(f"learn returned '{pickled[0]}', which is no plain array. Runs hold no pickles.")
-        layout = {f"{LAYOUT}{name}": array for name, array in env.setup.layout.items()}
-        return Fit(arrays | layout, env.setup.steps_played, seconds)
+        policy = prefixed(OWN, arrays) | prefixed(LAYOUT, env.setup.layout)
+        return Fit(policy, env.setup.steps_played, seconds)
 
     def deciding(
         self, system: System, task: Task, policy: Arrays, reward: RewardSettings, steps: np.ndarray
     ) -> Callable[[Task], PythonPolicy]:
-        layout = _under(LAYOUT, policy)
+        layout = under(LAYOUT, policy)
         env = self._env(system, reward, layout)
         return partial(
-            python_policy, _for_all_agents(self.policy(env, _under(OWN, policy)), env), layout, system
+            python_policy, _for_all_agents(self.policy(env, under(OWN, policy)), env), layout, system
         )
 
     def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> PythonPolicy:

@@ -17,8 +17,7 @@ from energyrl_cli.series.split import split_for
 
 FOLDS_REFUSAL = (
     "data.split=folds needs a policy for each fold, and one from outside would be scored on the steps that "
-    "it "
-    "trained on. Use the default split or data.score_from, or write an api.GymAgent."
+    "it trained on. Use the default split or data.score_from, or write an api.GymAgent."
 )
 
 

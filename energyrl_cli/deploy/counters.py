@@ -99,8 +99,7 @@ class Counters:
         [counted_kwh] = self._rises_kwh(step - 1, step)[:, 1:]
         return [
             f"{name} changed by {rise_kwh:,.4g} in one step, which cannot be true. If it was not reset, "
-            "check "
-            "that it is in kWh. The readings stand in for it."
+            "check that it is in kWh. The readings stand in for it."
             for name, rise_kwh, is_false in zip(
                 COUNTERS, counted_kwh, self._is_false(counted_kwh), strict=True
             )

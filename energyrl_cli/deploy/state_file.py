@@ -31,8 +31,7 @@ def _records(file: Path) -> np.ndarray:
     except (ValueError, EOFError):
         raise UserError(
             f"{file} is cut short or damaged, as a full disk or a power cut can leave it. Put a copy back, "
-            "or "
-            "move it away to start without history and then send month_peaks_kw once."
+            "or move it away to start without history and then send month_peaks_kw once."
         ) from None
 
 

@@ -15,19 +15,11 @@ from energyrl_cli.agents.base import Agent, Fit, Training
 from energyrl_cli.core.rollout import run_from
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
+from energyrl_cli.mappings import prefixed, under
 from energyrl_cli.series.split import FOLDS, fold_of_each_step
 
 START_KEY = "folds.start_s"  # the time from which the weeks are counted
 STAND_IN_KEY = "folds.stands_in"  # present while no policy has been trained on all weeks
-
-
-def _prefixed(prefix: str, arrays: Arrays) -> Arrays:
-    return {f"{prefix}.{name}": array for name, array in arrays.items()}
-
-
-def _under(prefix: str, arrays: Arrays) -> Arrays:
-    start = f"{prefix}."
-    return {name.removeprefix(start): array for name, array in arrays.items() if name.startswith(start)}
 
 
 def has_folds(policy: Arrays) -> bool:
@@ -53,7 +45,7 @@ def _teacher_for(teacher: Arrays | None, fold: int | None, start_s: int) -> Arra
     if teacher is None:
         return None
     if fold is not None and has_folds(teacher) and teacher[START_KEY] == start_s:
-        return _under(f"fold_{fold}", teacher)
+        return under(f"fold_{fold}", teacher)
     return main_policy(teacher)
 
 
@@ -69,13 +61,13 @@ def fit_folds(
     saved = training.checkpoint or {}
     finished = {name: array for name, array in saved.items() if name.startswith("fold_")}
     done, steps, seconds = saved.get("folds.work", (0, 0, 0.0))
-    under_way = _under("training", saved) or None
+    under_way = under("training", saved) or None
 
     def fit_one(number: int, fold: int | None) -> Fit:
         so_far = finished | {"folds.work": np.array([number, steps, seconds])}
 
         def progress(share: float, checkpoint: Arrays) -> None:
-            whole_checkpoint = so_far | _prefixed("training", checkpoint) if checkpoint else {}
+            whole_checkpoint = so_far | prefixed("training", checkpoint) if checkpoint else {}
             training.progress((number + share) / (FOLDS if only_scores else FOLDS + 1), whole_checkpoint)
 
         teacher = _teacher_for(training.teacher, fold, start_s)
@@ -84,13 +76,13 @@ def fit_folds(
 
     for fold in range(int(done), FOLDS):
         fit = fit_one(fold, fold)
-        finished |= _prefixed(f"fold_{fold}", fit.policy)
+        finished |= prefixed(f"fold_{fold}", fit.policy)
         steps += fit.steps
         seconds += fit.seconds
         under_way = None
     policies = finished | {START_KEY: np.array(start_s)}
     if only_scores:
-        policy = _under("fold_0", policies) | policies | {STAND_IN_KEY: np.array(True)}
+        policy = under("fold_0", policies) | policies | {STAND_IN_KEY: np.array(True)}
         return Fit(policy, int(steps), float(seconds))
     fit = fit_one(FOLDS, None)
     return Fit(fit.policy | policies, int(steps) + fit.steps, float(seconds) + fit.seconds, fit.curve)
@@ -111,7 +103,7 @@ def rows_by_folds(
     systems = systems_from(start_s)
     tasks = [task_for(system) for system in systems]
     controllers = [
-        controller_for(system, _under(f"fold_{fold}", policy)) for fold, system in enumerate(systems)
+        controller_for(system, under(f"fold_{fold}", policy)) for fold, system in enumerate(systems)
     ]
     fold_of_step = fold_of_each_step(systems[0].site, start_s)
     weeks = []

@@ -63,8 +63,7 @@ def about_netting(billing: Billing) -> list[str]:
         "Rewards and mpc give a kWh the import price in the periods in which the training data, with idle "
         "stores, "
         "imports more than it exports, and the export price in the others. That is approximate if a "
-        "controller "
-        "tips a period's balance."
+        "controller tips a period's balance."
     ]
     years = rates.site.local_time.year[billing.steps]
     most_days = np.bincount(years - years.min()).max() * billing.step_hours / 24
@@ -147,14 +146,12 @@ def about_approximations(billing: Billing) -> list[str]:
     if any(charge.is_stepped for charge in tariff.demand):
         notes.append(
             "The bill and the optimum keep the demand charge's steps. Rewards and mpc approximate them by a "
-            "price "
-            "per kW, which is the rise into a usual month's step, spread over the step before it."
+            "price per kW, which is the rise into a usual month's step, spread over the step before it."
         )
     if any(charge.highest_days > 1 for charge in tariff.demand):
         notes.append(
             "The bill and the optimum take the mean of the highest days. Rewards and mpc approximate it by "
-            "the "
-            "month's highest peak."
+            "the month's highest peak."
         )
     if any(charge.per == "year" for charge in tariff.demand):
         notes.append(

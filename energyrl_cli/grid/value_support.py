@@ -99,8 +99,7 @@ class ValuedSystem(BilledSystem, HasStateGrid):
         if given_kwh := ((battery.start_soc or battery.min_soc) - battery.min_soc) * battery.capacity_kwh:
             notes.append(
                 f"Scoring starts with {given_kwh:.3g} kWh in the battery. That is free energy for every "
-                "controller "
-                "but the baseline, as none has to end with it."
+                "controller but the baseline, as none has to end with it."
             )
         return notes
 

@@ -67,9 +67,8 @@ class _Sources:
         if own.file is None:
             sharing = [one for _, one in data if isinstance(one, SeriesSettings) and one.file is None]
             for key in LAYOUT_KEYS:
-                given = (
-                    one for one in (own, *sharing) if getattr(one, key) != getattr(SeriesSettings(), key)
-                )
+                default = SeriesSettings.model_fields[key].default
+                given = (one for one in (own, *sharing) if getattr(one, key) != default)
                 shared[key] = getattr(next(given, own), key)
         settings = own.model_copy(update=shared)
         return Request(

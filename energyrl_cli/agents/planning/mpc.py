@@ -30,9 +30,11 @@ from energyrl_cli.jit import Stopwatch
 from energyrl_cli.physics.battery import TINY
 from energyrl_cli.schema import Count, NonNegative, Positive
 
-# The default `history_days` and `memory_hours`. Scenarios gain from more days, while their mean only lags.
-SCENARIOS_PAST = (18, 1.5)
-MEAN_DAY_PAST = (7, 3.0)
+# The defaults by solver. Scenarios gain from more days, while their mean only lags.
+SCENARIOS_HISTORY_DAYS = 18
+SCENARIOS_MEMORY_HOURS = 1.5
+MEAN_DAY_HISTORY_DAYS = 7
+MEAN_DAY_MEMORY_HOURS = 3.0
 
 
 class MpcSettings(AgentSettings):
@@ -67,9 +69,16 @@ class Mpc(Planning):
     def _reach(self, system: System) -> Reach:
         """How far it looks ahead and back, with the solver's own defaults where the settings have none."""
         settings = self.settings
-        usual = SCENARIOS_PAST if self._solver(system) == "scenarios" else MEAN_DAY_PAST
-        history_days, memory_hours = settings.history_days or usual[0], settings.memory_hours or usual[1]
-        return Reach(settings.horizon_hours, history_days, memory_hours, settings.price_days)
+        if self._solver(system) == "scenarios":
+            history_days, memory_hours = SCENARIOS_HISTORY_DAYS, SCENARIOS_MEMORY_HOURS
+        else:
+            history_days, memory_hours = MEAN_DAY_HISTORY_DAYS, MEAN_DAY_MEMORY_HOURS
+        return Reach(
+            horizon_hours=settings.horizon_hours,
+            history_days=settings.history_days or history_days,
+            memory_hours=settings.memory_hours or memory_hours,
+            price_days=settings.price_days,
+        )
 
     def check(self, system: System, reward: RewardSettings) -> None:
         solver = self.settings.solver
@@ -86,7 +95,8 @@ class Mpc(Planning):
         return [] if self._solver(system) == "compiled" else ["agent.peak_margin"]
 
     def history_days(self) -> int:
-        return max(self.settings.history_days or SCENARIOS_PAST[0], self.settings.price_days) + SETTLING_DAYS
+        flow_days = self.settings.history_days or SCENARIOS_HISTORY_DAYS
+        return max(flow_days, self.settings.price_days) + SETTLING_DAYS
 
     def _by_scenarios(self, system: ValuedSystem, task: Task, steps: np.ndarray) -> Callable[[Task], Greedy]:
         values = system.planned(task.part, self._reach(system), steps).values
@@ -142,9 +152,8 @@ class Mpc(Planning):
         watch = Stopwatch()
         with watch.running():
             if control == "mean":
-                shared: Any = self.deciding(system, task, {}, training.reward, np.unique(task.part.steps))(
-                    task
-                )
+                controller_for = self.deciding(system, task, {}, training.reward, np.unique(task.part.steps))
+                shared: Any = controller_for(task)
             else:
                 shared = self.inverter(system, {}, training.reward, control)
         if self._solver(system) == "scenarios":  # its plans do not depend on the state, and are all made

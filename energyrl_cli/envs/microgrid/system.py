@@ -248,10 +248,9 @@ class MicrogridSystem(System, HasExportConstants, HasFigures, HasStudySection):
 
     @classmethod
     def caveat(cls, config: Mapping[str, Any], kpis: Mapping[str, float]) -> str | None:
-        if config["env"].get("observe", "targets") != "targets" or config["agent"]["name"] in (
-            *cls.rules,
-            "optimal",
-        ):
+        shows_targets = config["env"].get("observe", "targets") == "targets"
+        is_learner = config["agent"]["name"] not in (*cls.rules, "optimal")
+        if not (shows_targets and is_learner):
             return None
         return "This is imitation, since the agents are shown a dispatcher's targets"
 

@@ -52,11 +52,8 @@ def rising_numbers(table: Table, column: int) -> np.ndarray | None:
     try:
         head = read_numbers(quiet.keep(slice(COUNTER_HEAD_ROWS)), column)
         rises = np.diff(head[~np.isnan(head)])
-        return (
-            read_numbers(quiet, column)
-            if (rises < 0).sum() <= (rises > 0).sum() / 10 and len(rises)
-            else None
-        )
+        hardly_falls = len(rises) > 0 and (rises < 0).sum() <= (rises > 0).sum() / 10
+        return read_numbers(quiet, column) if hardly_falls else None
     except UserError:  # the column was not asked for, so its faults do not matter
         return None
 

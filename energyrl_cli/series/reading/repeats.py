@@ -11,7 +11,7 @@ from energyrl_cli.series.reading.request import Doubt, Remedy, typed
 from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table
 
-MOST_KINDS_OF_ROW = 30
+MOST_LABELS = 30
 
 
 def may_be_clock_change(stamps: Stamps, rows: np.ndarray) -> bool:
@@ -23,9 +23,9 @@ def may_be_clock_change(stamps: Stamps, rows: np.ndarray) -> bool:
 
 def _kinds_of_row(table: Table, column: int) -> list[str]:
     """What `where` may be set to for a column that labels its rows. Empty if it does not."""
-    cells = list(filter(None, table.text(column).unique()[: MOST_KINDS_OF_ROW + 1].to_pylist()))
+    cells = list(filter(None, table.text(column).unique()[: MOST_LABELS + 1].to_pylist()))
     numbers = list(filter(looks_like_number, cells))
-    if len(cells) > min(MOST_KINDS_OF_ROW, len(table) / 2) or not all(map(str.isdecimal, numbers)):
+    if len(cells) > min(MOST_LABELS, len(table) / 2) or not all(map(str.isdecimal, numbers)):
         return []
     return [f"{table.names[column]}={cell}" if numbers else cell for cell in cells]
 

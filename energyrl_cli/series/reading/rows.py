@@ -88,13 +88,13 @@ def _check_untimed_rows(table: Table, stamps: Stamps, column: int) -> None:
     if not len(untimed):
         return
     passed = 0
-    timed_rows = np.r_[table.rows[~is_untimed], len(table.grid)]
+    timed_lines = np.r_[table.rows[~is_untimed], len(table.grid)]
     # A title is followed by its table's header before any row of data is, and a footer by the end.
-    next_timed = timed_rows[np.searchsorted(timed_rows, table.rows[untimed])]
+    next_timed = timed_lines[np.searchsorted(timed_lines, table.rows[untimed])]
     headers_before = np.searchsorted(table.headers, [table.rows[untimed], next_timed])
-    is_aside = (headers_before[0] < headers_before[1]) | (next_timed == len(table.grid)) & (
-        len(timed_rows) > 1
-    )
+    is_title = headers_before[0] < headers_before[1]
+    is_footer = (next_timed == len(table.grid)) & (len(timed_lines) > 1)
+    is_aside = is_title | is_footer
     texts = (table.text(k).take(untimed) for k in (stamps.columns[-1], column))
     is_blank = np.all([pc.equal(cells, "").to_numpy(zero_copy_only=False) for cells in texts], axis=0)
     may_skip = table.request.settings.skip_bad
