@@ -79,5 +79,5 @@ def main(arguments: Arguments) -> None:
             )
         )
         say(f"  reward={' '.join(system.rewards)}")
-    say("On any system: agent=sb3, or your own as agent.name=my_file.MyAgent")
+    say("On any system: agent=sb3, or your own as agent=my_file.MyAgent")
     say("For a system's features, sites and recipes: energyrl list env=dairy")
