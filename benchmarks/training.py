@@ -10,10 +10,11 @@ import numpy as np
 
 from benchmarks.common import settings_for, show
 from energyrl_cli.agents.base import Training
-from energyrl_cli.envs.dairy import step
+from energyrl_cli.envs.site.devices.battery import step
+from energyrl_cli.envs.site.params import INPUT
 from energyrl_cli.experiments.problem import load_problem
 
-COLUMNS = [step.INPUT.net_kw, step.INPUT.price, step.INPUT.band]
+COLUMNS = [INPUT.net_kw, INPUT.price, INPUT.band]
 PENALTIES = step.PENALTIES[[2, 0, 1]].copy()  # for charge, discharge and idle
 REPEATS = 5
 
@@ -30,7 +31,7 @@ def main() -> None:
     problem = load_problem(settings.env, settings.data)
     agent = settings.make_agent()
     task = problem.system.task(problem.system.split.train)
-    hours = np.ascontiguousarray(np.column_stack([task.params.inputs[:, COLUMNS], task.local_hour]))
+    hours = np.ascontiguousarray(np.column_stack([task.params.inputs[:-1, COLUMNS], task.local_hour]))
     days, episodes = ctypes.c_int64(len(hours) // 24), ctypes.c_int64(settings.agent.episodes)
     our_speed = c_speed = 0.0
     with tempfile.TemporaryDirectory() as folder:

@@ -10,11 +10,12 @@ from energyrl_cli.analysis.size_terms import TERM_KEYS, read_terms
 from energyrl_cli.config.composer import Composer, plain
 from energyrl_cli.config.settings import RunSettings, _Root
 from energyrl_cli.envs import system_class
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.mappings import flatten
 from energyrl_cli.series.settings import SeriesSettings
 
 CONF = Path(__file__).parents[1] / "conf"
-ENVS = ("dairy", "hydrogen", "solar", "ewh", "microgrid")
+ENVS = ("site", "hydrogen", "solar", "ewh", "microgrid")
 SECTIONS = ("env", "agent", "reward", "data")
 LIMITS = {"minimum": "from", "exclusiveMinimum": "above", "maximum": "up to", "exclusiveMaximum": "below"}
 TYPES = {"integer": "whole number", "string": "text", "boolean": "true or false", "array": "list"}
@@ -24,7 +25,7 @@ OPENING = """\
 Set a key as `key=value` after the command. A name ends in its unit, and a share runs from 0 to 1. A key
 that is `null` is worked out or switched off. Some systems and sites change an agent's defaults, so
 `energyrl train --cfg job`, with your own words, prints what a run will use. `make docs` writes this page
-from the settings.
+from the settings. `env=dairy` has the keys of `env=site`, without those of its further devices.
 """
 Row = tuple[str, Any, str]  # a key, its default and the values that it takes
 
@@ -99,18 +100,20 @@ def page() -> str:
     general = [row for row in rows(_Root.parse("", run.as_config())) if row[0].split(".")[0] not in SECTIONS]
     parts = [OPENING, table("Every run", general, "", comments("config.yaml")), *_data_tables(run)]
     agents: dict[str, str] = {}
-    dairy = comments("env/dairy.yaml")
-    shared_meanings = {
-        key: text for key, text in dairy.items() if key.startswith(("env.battery.", "env.grid."))
-    }
+    bases = {f"env.{key}": text for key, text in comments("bases/meter.yaml", "bases/hydrogen.yaml").items()}
+    shared = ("env.battery.", "env.grid.")
     for env in ENVS:
         system = system_class(env)
-        meanings = shared_meanings | comments(f"env/{env}.yaml")
+        has_all = issubclass(system, SiteSystem)
+        meanings = {key: text for key, text in bases.items() if has_all or key.startswith(shared)}
+        meanings |= comments(f"env/{env}.yaml")
         # A fuel cell has the keys of an electrolyser.
         meanings = {
             key.replace("electrolyser", "fuel_cell"): text for key, text in meanings.items()
         } | meanings
-        parts.append(table(f"env={env}", list(rows(settings(f"env={env}").env)), "env.", meanings))
+        section = settings(f"env={env}").env
+        sections = [section, *(section.device_keys().values() if env == "site" else ())]
+        parts.append(table(f"env={env}", [row for one in sections for row in rows(one)], "env.", meanings))
         rewards = {}
         # A later row replaces an earlier one, and under reward=cost some keys stand unused.
         for reward in sorted(system.rewards, key=lambda name: name != "cost"):

@@ -26,12 +26,12 @@ from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Feature, Task
 from energyrl_cli.deploy.controller import Controller
 from energyrl_cli.deploy.messages import Decision
+from energyrl_cli.envs.site.control import control_of
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.hydra_job import HydraJob
 from energyrl_cli.experiments.pipeline import Run, Watcher, refuse_unused_keys, run_folder
 from energyrl_cli.experiments.problem import load_problem
 from energyrl_cli.experiments.saved import composer_for, prepare_evaluation
-from energyrl_cli.grid.control import control_of
 from energyrl_cli.jit import supplies
 from energyrl_cli.runs.folder import RunFolder
 
@@ -60,6 +60,7 @@ __all__ = [
 ]
 
 GYMNASIUM_IDS = {
+    "energyrl/Site-v0": ["env=site"],
     "energyrl/Dairy-v0": ["env=dairy"],
     "energyrl/Solar-v0": ["env=solar"],
     "energyrl/WaterHeater-v0": ["env=ewh", "env.heaters=1"],
@@ -132,7 +133,11 @@ class _SettingsWithPolicy(RunSettings):
 
 def _with_released_defaults(words: Sequence[str]) -> list[str]:
     """Outside policies rely on what the microgrid's discrete actions mean, and are not trained in folds."""
-    kept = {"env=microgrid": "env.battery_target=steps", "env=hydrogen": "data.split=weeks"}
+    kept = {
+        "env=microgrid": "env.battery_target=steps",
+        "env=hydrogen": "data.split=weeks",
+        "env=site": "data.split=weeks",
+    }
     return [*(kept[word] for word in words if word in kept), *words]
 
 

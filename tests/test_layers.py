@@ -69,7 +69,13 @@ def test_there_is_no_circle():
     assert len(list(graphlib.TopologicalSorter(GRAPH).static_order())) == len(GRAPH)
 
 
-def test_no_agent_or_other_system_imports_a_system():
+def test_no_agent_or_other_system_imports_a_system_but_the_site():
     for user, used in EDGES:
-        if used[0] == "envs" and len(used) > 2:
+        if used[0] == "envs" and len(used) > 2 and used[1] != "site":
             assert user[:2] == used[:2], f"{user} imports {used}"
+
+
+def test_only_the_battery_is_known_outside_its_own_folder():
+    for user, used in EDGES:
+        if used[:3] == ["envs", "site", "devices"] and len(used) > 4 and used[3] != "battery":
+            assert user[:4] == used[:4] or user[:2] == ["envs", used[3]], f"{user} imports {used}"

@@ -30,7 +30,7 @@ if sys.argv[1:]:
     path, old, new = pathlib.Path(sys.argv[1]), *sys.argv[2:]
     path.write_text(path.read_text().replace(old, new))
 from tests.helpers import make_site
-from tests.envs.dairy.test_physics import replay
+from tests.envs.site.test_physics import replay
 print(replay(make_site([1, 1]), [4, 0]).soc_kwh[0], sum(_run.stats.cache_hits.values()))
 """
 

@@ -1,4 +1,4 @@
-# For dairy. Synthetic: 261 MWh of load and 20 kW of PV near Helsinki.
+# For site and dairy. Synthetic: 261 MWh of load and 20 kW of PV near Helsinki.
 defaults:
   - /bases/site/farm@_here_
   - /bases/site/bill@_here_

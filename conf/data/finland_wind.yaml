@@ -1,4 +1,4 @@
-# For dairy. Synthetic: the Finnish farm with a 20 kW wind turbine as well.
+# For site and dairy. Synthetic: the Finnish farm with a 20 kW wind turbine as well.
 defaults:
   - finland
   - _self_

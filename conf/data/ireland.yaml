@@ -1,4 +1,4 @@
-# For dairy. Synthetic: 53 MWh of load and 20 kW of PV near Galway.
+# For site and dairy. Synthetic: 53 MWh of load and 20 kW of PV near Galway.
 defaults:
   - /bases/site/farm@_here_
   - /bases/site/bill@_here_

@@ -1,3 +1,3 @@
 # @package agent
-# Chosen on validation weeks.
-peak_margin: 0.3
+defaults:
+  - site_mpc

@@ -12,10 +12,10 @@ from pydantic import BeforeValidator, Field
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
+from energyrl_cli.envs.site.band import Inverter
+from energyrl_cli.envs.site.control import asking_for, inverter_for
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import UserError, check_names
-from energyrl_cli.grid.band import Inverter
-from energyrl_cli.grid.control import asking_for, inverter_for
-from energyrl_cli.grid.value_support import ValuedSystem
 from energyrl_cli.schema import Positive, Section
 
 
@@ -121,7 +121,7 @@ class Agent(ABC):
 
     def inverter(self, system: System, policy: Arrays, reward: RewardSettings, control: str) -> Inverter:
         """Return the policy as a controller that decides before each scored step, under that control."""
-        assert isinstance(system, ValuedSystem)
+        assert isinstance(system, SiteSystem)
         measured = system.as_measured
         task = measured.task(measured.split.score, reward)
         deciding = self.deciding(measured, task, policy, reward, np.unique(task.part.steps))

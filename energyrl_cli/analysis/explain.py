@@ -15,15 +15,15 @@ from energyrl_cli.agents.tabular.table import EDGE_SLACK, state_edges
 from energyrl_cli.analysis.explain_value import middle_of_strongest, state_at, strong_step, value_reasons
 from energyrl_cli.config.arguments import Arguments
 from energyrl_cli.core.encoding import controls
-from energyrl_cli.core.protocols import guard_sentences
+from energyrl_cli.core.optional import guard_sentences
 from energyrl_cli.core.rollout import features_and_actions
 from energyrl_cli.core.state_grid import Greedy
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.experiments.folds import main_policy
 from energyrl_cli.experiments.saved import prepare_evaluation
-from energyrl_cli.grid.value_support import ValuedSystem
 from energyrl_cli.runs.folder import RunFolder
 
 
@@ -198,7 +198,7 @@ def _in_money(
     reward: str,
 ) -> Explanation:
     """Explain a policy of `agent=value` by what it takes a kWh in each store to be worth."""
-    assert isinstance(system, ValuedSystem)
+    assert isinstance(system, SiteSystem)
     step = strong_step(task, greedy) if step is None else step
     t = int(task.part.steps[step])
     state = state_at(system, task, greedy, step, typed)

@@ -6,9 +6,10 @@ import pandas as pd
 from energyrl_cli.core.rollout import run_from, take_step, trace_rows
 from energyrl_cli.core.state_grid import Greedy
 from energyrl_cli.core.task import Arrays, Task
-from energyrl_cli.deploy.reasons import store_worths
+from energyrl_cli.deploy.reasons import policy_reasons, store_worths
+from energyrl_cli.envs.site.reasons import trade_at
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import UserError, suggest
-from energyrl_cli.grid.value_support import ValuedSystem
 
 
 def middle_of_strongest(strength: np.ndarray) -> int:
@@ -20,11 +21,11 @@ def middle_of_strongest(strength: np.ndarray) -> int:
 def strong_step(task: Task, greedy: Greedy) -> int:
     """The middle one of the scored steps at which the stores take most power."""
     flows = task.named_columns(trace_rows(task, greedy))
-    return middle_of_strongest(flows["charge_kw"] + flows.get("electrolyser_kw", 0.0))
+    return middle_of_strongest(flows["charge_kw"] + flows["loads_kw"] + flows.get("electrolyser_kw", 0.0))
 
 
 def state_at(
-    system: ValuedSystem, task: Task, greedy: Greedy, step: int, typed: dict[str, float]
+    system: SiteSystem, task: Task, greedy: Greedy, step: int, typed: dict[str, float]
 ) -> np.ndarray:
     """The plant's state before a scored step, with the `typed` entries in place of its own."""
     block = np.searchsorted(np.cumsum(np.diff(task.part.spans).ravel()), step, side="right")
@@ -46,13 +47,13 @@ def state_at(
 
 
 def value_reasons(
-    system: ValuedSystem, task: Task, policy: Arrays, greedy: Greedy, state: np.ndarray, t: int
+    system: SiteSystem, task: Task, policy: Arrays, greedy: Greedy, state: np.ndarray, t: int
 ) -> tuple[list[str], pd.DataFrame]:
     """A sentence for each store, and a table of what a kWh is worth in each and on the grid."""
     _, flows = take_step(task, greedy, state, t)
     worths = store_worths(system, policy, greedy, state, t)
-    trade = system.trade_at(task, t, state, flows)
+    trade = trade_at(task, t, state, flows)
     table = {f"in {name.removesuffix('_kwh')}": worth for name, worth in worths.items()}
     table |= {"imported": trade.price, "exported": trade.export_price}
-    sentences = system.reasons_in_money(task, worths, flows, trade)
+    sentences = policy_reasons(system, policy, flows, trade, worths)
     return sentences, pd.DataFrame({"kwh": list(table), "worth": list(table.values())})

@@ -39,7 +39,7 @@ class Row(Section):
     where: str | None = None  # a pandas query on the run's jobs
 
 
-class Table(Section):
+class PaperTable(Section):
     """One of a paper's tables, and how to work out our figures for it."""
 
     title: str
@@ -57,7 +57,7 @@ class Paper(Section):
     data: str
     quick: list[str]
     runs: dict[str, Experiment]
-    tables: list[Table]
+    tables: list[PaperTable]
 
     def words(self, run: str, quick: bool, given: list[str]) -> list[str]:
         """Return the overrides of the named experiment, ending with those of the user's that it takes."""
@@ -146,7 +146,9 @@ def _cell_text(ours: pd.Series, published: float | None) -> str:
     return text
 
 
-def _fill_table(table: Table, runs: dict[str, list[RunFolder]]) -> tuple[TextTable, list[dict[str, Any]]]:
+def _fill_table(
+    table: PaperTable, runs: dict[str, list[RunFolder]]
+) -> tuple[TextTable, list[dict[str, Any]]]:
     """Work out our figures for a table. Returns it as text, and each cell as a row of figures.csv."""
     rows = []
     figures = []

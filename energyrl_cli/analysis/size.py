@@ -1,6 +1,6 @@
 """Planning a study of equipment sizes: a job for each point of a grid."""
 
-from energyrl_cli.analysis.size_plant import Plant
+from energyrl_cli.analysis.size_plant import SizedPlant
 from energyrl_cli.analysis.size_terms import KEPT_KEYS, Terms, is_term, read_terms
 from energyrl_cli.config.arguments import Arguments, is_for_hydra, key_of
 from energyrl_cli.config.composer import Composer, plain
@@ -25,9 +25,9 @@ def _common_overrides(terms: Terms, overrides: list[str]) -> list[str]:
     return defaults + [word for word in overrides if not is_for_hydra(word)]
 
 
-def _plant(composer: Composer, words: list[str], terms: Terms) -> Plant:
+def _plant(composer: Composer, words: list[str], terms: Terms) -> SizedPlant:
     settings = RunSettings.parse(plain(composer.compose(words)))
-    return Plant(load_problem(settings.env, settings.data).system, flatten(settings.as_config()), terms)
+    return SizedPlant(load_problem(settings.env, settings.data).system, flatten(settings.as_config()), terms)
 
 
 def _new_pv_words(composer: Composer, common: list[str], terms: Terms) -> list[str]:

@@ -31,7 +31,7 @@ def _round_figures(amounts: np.ndarray) -> list[float]:
 
 
 @dataclass(frozen=True)
-class Plant:
+class SizedPlant:
     """A system with its flat config, under the terms of a study."""
 
     system: System

@@ -21,6 +21,7 @@ KEPT_KEYS = (
 # The terms that a user may set. All other keys go to the runs.
 TERM_KEYS = ("size", "rating", *KEPT_KEYS)
 AUTO = "auto"
+SAME_TERMS = {"dairy": "site"}
 
 Amounts = Annotated[list[NonNegative], Field(min_length=1)]
 
@@ -85,7 +86,7 @@ def _override_term(values: dict[str, Any], word: str) -> None:
 def read_terms(env: str, words: Sequence[str]) -> Terms:
     """Read the shared terms, then the system's, and put the user's `words` on top."""
     configs = resources.files("energyrl_cli.conf")
-    system_file = configs / f"size/{env}.yaml"
+    system_file = configs / f"size/{SAME_TERMS.get(env, env)}.yaml"
     if not system_file.is_file():
         raise UserError(f"env={env} has no equipment to size.")
     values = yaml.safe_load((configs / "bases/investment.yaml").read_bytes())

@@ -216,6 +216,8 @@ class Composer:
             word for word in overrides if key_of(word) in GROUPS and key_of(word) != key and "," not in word
         ]
         config = plain(self.compose(groups))
+        if config["env"]["name"] == "dairy" and key in flatten(plain(self.compose(["env=site"]))):
+            return UserError(f"env=dairy has only a battery. For {key}, use env=site.")
         if key.startswith("agent.") and list(config["agent"]) == ["name"]:
             agent = config["agent"]["name"]
             return UserError(

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from energyrl_cli.core.protocols import Tables
+from energyrl_cli.core.optional import Tables
 
 MONEY = "money"  # the id that `money_label` gives to a label
 
@@ -94,13 +94,18 @@ def legends(*panels: Axes) -> None:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=6, borderaxespad=0, columnspacing=1)
 
 
+def line_at_right(axes: Axes, days: np.ndarray, values: pd.Series, label: str) -> Text:
+    """Draw a black line over a panel from `day_panels`, on an axis of its own. Returns that axis's label."""
+    right = axes.twinx()
+    right.step(days, values, where="post", color="black", lw=0.8)
+    right.grid(False)
+    right.spines["right"].set_visible(True)
+    return right.set_ylabel(f"{label} (black)")
+
+
 def price_line(axes: Axes, shown: pd.DataFrame) -> None:
-    """Draw the price over a panel from `day_panels`, on an axis of its own at the right."""
-    price = axes.twinx()
-    price.step(shown["day"], shown["price"], where="post", color="black", lw=0.8)
-    money_label(price.set_ylabel("price per kWh (black)"))
-    price.grid(False)
-    price.spines["right"].set_visible(True)
+    """Draw the price over a panel from `day_panels`."""
+    money_label(line_at_right(axes, shown["day"].to_numpy(), shown["price"], "price per kWh"))
 
 
 def drawn(

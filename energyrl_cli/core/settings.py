@@ -18,6 +18,11 @@ class EnvSettings(Section):
         """The step at which the site's series are read."""
         return self.step_minutes
 
+    @property
+    def own_series(self) -> tuple[str, ...]:
+        """The series that these settings need besides those of their system."""
+        return ()
+
 
 class RewardSettings(Section):
     """The `reward` section. With only a name, the reward is the system's objective."""

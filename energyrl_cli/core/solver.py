@@ -73,7 +73,7 @@ class Program:
         first = self._highs.getNumCol()
         indices = np.arange(first, first + count, dtype=np.int32)
         _check(self._highs.addVars(count, np.zeros(count), upper), "the bounds of some variables")
-        _check(self._highs.changeColsCost(count, indices, _finite(cost, count, "a cost")), "some costs")
+        self.set_costs(indices, cost)
         if binary and count:
             self._is_mixed = True
             self._set_option("time_limit", SEARCH_SECONDS)
@@ -83,7 +83,8 @@ class Program:
 
     def constrain(self, *terms: Term, low: Any = -np.inf, high: Any = np.inf) -> None:
         """Keep the sum of the terms between `low` and `high`. No variable may stand twice in one sum."""
-        count = len(terms[0][0])
+        if not (count := len(terms[0][0])):
+            return
         indices = np.column_stack([variables for variables, _ in terms]).ravel()
         factors = np.column_stack([_finite(factor, count, "a coefficient") for _, factor in terms]).ravel()
         starts = np.arange(count, dtype=np.int32) * len(terms)
@@ -124,11 +125,15 @@ class Program:
         self.constrain((first, 1), (is_first, -first_most), high=0)
         self.constrain((second, 1), (is_first, second_most), high=second_most)
 
+    def set_costs(self, variables: np.ndarray, cost: Any) -> None:
+        """Replace the costs of some variables."""
+        count = len(variables)
+        _check(self._highs.changeColsCost(count, variables, _finite(cost, count, "a cost")), "some costs")
+
     def scale_costs(self, factor: float) -> None:
         """Multiply the costs of all the variables so far."""
         costs = factor * np.array(self._highs.getLp().col_cost_)
-        indices = np.arange(len(costs), dtype=np.int32)
-        _check(self._highs.changeColsCost(len(costs), indices, costs), "some costs")
+        self.set_costs(np.arange(len(costs), dtype=np.int32), costs)
 
     def count_from(self, baseline: float) -> None:
         """Make the relative gap a share of the gain on this value of the objective."""

@@ -49,7 +49,7 @@ class CompiledAxis(NamedTuple):
     is_squared: bool
 
 
-class Grid(NamedTuple):
+class StateGrid(NamedTuple):
     """A grid as kernels take it, with working space for one thread. The first axis changes slowest."""
 
     axes: tuple[CompiledAxis, ...]
@@ -64,7 +64,7 @@ class Grid(NamedTuple):
     fractions: np.ndarray
 
 
-def make_grid(axes: Sequence[Axis], coordinates: Sequence[str], task: Task, fineness: int) -> Grid:
+def make_grid(axes: Sequence[Axis], coordinates: Sequence[str], task: Task, fineness: int) -> StateGrid:
     """Make the grid that the axes span.
 
     `coordinates` names the entries of a point, as `slots.place` and `slots.locate` use them.
@@ -86,7 +86,7 @@ def make_grid(axes: Sequence[Axis], coordinates: Sequence[str], task: Task, fine
                 is_squared=axis.is_squared,
             )
         )
-    return Grid(
+    return StateGrid(
         axes=tuple(compiled),
         points=points,
         fineness=fineness,
@@ -101,7 +101,7 @@ def make_grid(axes: Sequence[Axis], coordinates: Sequence[str], task: Task, fine
 
 
 @inline
-def interpolate(grid: Grid, values: np.ndarray, point: np.ndarray) -> float:
+def interpolate(grid: StateGrid, values: np.ndarray, point: np.ndarray) -> float:
     """The value at a point, from a row with a value for each point of the grid."""
     first_corner = 0
     for number in range(len(grid.axes)):
@@ -127,7 +127,9 @@ def interpolate(grid: Grid, values: np.ndarray, point: np.ndarray) -> float:
 
 
 @inline
-def try_actions(params: Any, grid: Grid, state: np.ndarray, t: int, values: np.ndarray) -> tuple[int, float]:
+def try_actions(
+    params: Any, grid: StateGrid, state: np.ndarray, t: int, values: np.ndarray
+) -> tuple[int, float]:
     """Try the system's candidate actions from `state`, and take the best reward plus value of what follows.
 
     Returns that candidate's number and its reward. Where it leads is left in `grid.best_point`.
@@ -155,7 +157,7 @@ def try_actions(params: Any, grid: Grid, state: np.ndarray, t: int, values: np.n
 @kernel
 def _sweep(
     params: Any,
-    grid: Grid,
+    grid: StateGrid,
     steps: np.ndarray,
     estimates: np.ndarray,
     trace_decay: float,
@@ -179,7 +181,11 @@ def _sweep(
 
 
 def sweep(
-    params: Any, grid: Grid, steps: np.ndarray, estimates: np.ndarray | None = None, trace_decay: float = 1.0
+    params: Any,
+    grid: StateGrid,
+    steps: np.ndarray,
+    estimates: np.ndarray | None = None,
+    trace_decay: float = 1.0,
 ) -> np.ndarray:
     """Go through `steps` backward, and add up from each point of the grid what really followed.
 
@@ -202,7 +208,7 @@ class Greedy(NamedTuple):
     """A controller that takes the action with the best reward plus value of the state that it leads to."""
 
     model: Any  # the system's parameters under the reward that the values are for
-    grid: Grid
+    grid: StateGrid
     values: np.ndarray  # rows of values, each for the states after a step
     row_of_step: np.ndarray
 

@@ -1,26 +1,19 @@
-"""The Python half of the env contract: what every system offers. `protocols` has what only some do."""
+"""The Python half of the env contract: what every system offers. `optional` and `protocols` have the rest."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from energyrl_cli.core.optional import OptionalMethods
 from energyrl_cli.core.settings import EnvSettings, RewardSettings
 from energyrl_cli.core.task import Arrays, Feature, StateVariable, Task
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
-
-if TYPE_CHECKING:
-
-    class ReleasedMethods:
-        """Hidden from the type checker, so that our own code has to ask for a protocol."""
-
-else:
-    from energyrl_cli.core.released import ReleasedMethods
 
 
 @dataclass(frozen=True)
@@ -32,7 +25,7 @@ class Term:
     sign: int = 1  # 1 if lower is better, -1 if higher is
 
 
-class System(ReleasedMethods, ABC):
+class System(OptionalMethods, ABC):
     """One kind of plant on one site. It is shared between runs, so it may remember slow results."""
 
     # Its config and its data.
@@ -96,7 +89,7 @@ class System(ReleasedMethods, ABC):
         """The config keys, or groups of them, that would change nothing here, each with the reason."""
         unused = {}
         for kind in ("load", "pv", "wind", "price", "draws"):
-            if kind not in self.series:
+            if kind not in (*self.series, *self.settings.own_series):
                 unused[f"data.{kind}"] = f"env={self.settings.name} reads no {kind}"
         if "grid_import" in self.site.sources:
             unused["data.load"] = "the site is known by data.grid_import and data.grid_export"

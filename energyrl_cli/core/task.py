@@ -55,7 +55,7 @@ class Task:
     row_columns: tuple[str, ...]  # what `step` writes into a row of the trace
     # Rows of (start, end), if the system has episodes of its own. Each ends truly, and `end` can be observed.
     episodes: np.ndarray | None = None
-    # The released name for `Fleet.training_groups`. A task that has it is trained as a fleet.
+    # Cuts many like agents into groups that train apart. A system may also have it as `training_groups`.
     crews: "Callable[[Task, np.ndarray], list[TrainingGroup]] | None" = None
     kinds: np.ndarray | None = None  # a number for each agent, equal for those that may share a network
     reward_terms: tuple[str, ...] = ()  # columns of the rows that get a learning curve each

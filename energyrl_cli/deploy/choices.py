@@ -5,15 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from energyrl_cli.agents.base import Agent
+from energyrl_cli.agents.policy import PolicyKind, kind_of
 from energyrl_cli.core.rollout import Replay, take_step
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.deploy import steering
 from energyrl_cli.deploy.messages import Measurement
-from energyrl_cli.deploy.reasons import limited_reason, policy_reason
+from energyrl_cli.deploy.reasons import limited_reason, policy_reasons, store_worths
 from energyrl_cli.deploy.window import Window
-from energyrl_cli.grid.band import BATTERY_KW, SOC_KWH, Band, band_at
-from energyrl_cli.grid.control import asking_for
+from energyrl_cli.envs.site.band import Band, band_at
+from energyrl_cli.envs.site.control import asking_for
+from energyrl_cli.envs.site.params import BATTERY_KW, SOC_KWH
+from energyrl_cli.envs.site.reasons import trade_at
 
 
 class Choice(NamedTuple):
@@ -47,7 +50,12 @@ def by_policy(moment: Moment, agent: Agent, policy: Arrays, reward: RewardSettin
     actions = task.action_array()
     band = band_at(asking, state, window.t, actions)
     flows = dict(zip(task.row_columns, asking.row.tolist(), strict=True))
-    reason = policy_reason(window, task, policy, asking.measured.controller, state, flows)
+    worths = {}
+    if kind_of(policy) == PolicyKind.VALUE:
+        trained = window.system.trained or window.system
+        worths = store_worths(trained, policy, asking.measured.controller, state, window.t)
+    trade = trade_at(task, window.t, state, flows)
+    reason = " ".join(policy_reasons(window.system, policy, flows, trade, worths))
     return Choice(band, actions, asking.state, flows, reason)
 
 

@@ -25,13 +25,14 @@ from energyrl_cli.deploy.state_file import DEFAULT_NAME, StateFile, read_memory
 from energyrl_cli.deploy.take_over import copy_history
 from energyrl_cli.deploy.timeline import Timeline
 from energyrl_cli.deploy.window import Window, missing_price, window_at
+from energyrl_cli.envs.site.band import mode_of
+from energyrl_cli.envs.site.params import INPUT, SOC_KWH
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.folds import main_policy
 from energyrl_cli.experiments.saved import saved_training_problem
-from energyrl_cli.grid.band import SOC_KWH, mode_of
 from energyrl_cli.grid.forecast import NET_LOAD_PARTS
 from energyrl_cli.grid.tariffs.timetable import SATURDAY
-from energyrl_cli.grid.value_support import ValuedSystem
 from energyrl_cli.series.site import PV_FORECAST
 
 PathLike = str | os.PathLike[str]
@@ -40,7 +41,7 @@ SAVE_EVERY_S = 60
 
 
 class Controller:
-    """Runs the policy of a dairy or hydrogen run on live measurements. Call `act` at least once a step."""
+    """Runs the policy of a site's run on live measurements. Call `act` at least once a step."""
 
     def __init__(
         self,
@@ -59,8 +60,10 @@ class Controller:
         self.folder = served_run(run)
         self.settings = RunSettings.parse(self.folder.config)
         system = saved_training_problem(self.folder, self.settings).system
-        if not isinstance(system, ValuedSystem):
-            raise UserError(f"A controller runs env=dairy or env=hydrogen, not env={self.settings.env.name}.")
+        if not isinstance(system, SiteSystem):
+            raise UserError(
+                f"A controller runs env=site, env=dairy or env=hydrogen, not env={self.settings.env.name}."
+            )
         if self.settings.agent.name == "optimal":
             raise UserError("agent=optimal needs to know the future. Train agent=value or agent=mpc instead.")
         site = system.site
@@ -266,7 +269,9 @@ class Controller:
         self.peaks.tell(demand, state, told_kw)
         if not len(told_kw) and call.month_peak_kw is not None:  # a peak that is tracked, but not charged
             state[demand.first_peak :] = call.month_peak_kw
-        levels = {"soc_kwh": readings.soc_kwh, "hydrogen_kwh": call.hydrogen_kwh}
+        levels: dict[str, float | None] = {"soc_kwh": readings.soc_kwh}
+        for device in self.system.others:
+            levels |= device.told_levels(call)
         for place, variable in enumerate(self._variables):
             if (level := levels.get(variable.name)) is not None:
                 state[place] = min(max(level, variable.low), variable.high)
@@ -282,7 +287,7 @@ class Controller:
         Its flows are what was known before it: the last step's, if those are counted.
         """
         assert readings.flows is not None
-        window, task, state = moment
+        window = moment.window
         step = window.step
         read_kw = {name: np.array([readings.flows[name]]) for name in NET_LOAD_PARTS}
         flows = readings.flows | self._screen.as_series(
@@ -293,7 +298,7 @@ class Controller:
         )
         if self.counters.notes(step):  # the last step's flows may rest on the same false count
             self.memory.write(step - 1, {name: readings.flows[name] for name in NET_LOAD_PARTS})
-        import_kw = window.system.trade_at(task, window.t, state, choice.flows).import_kw
+        import_kw = choice.flows["import_kw"]
         if self.counters.has_imports(step):  # such a caller follows the cap, and not just `battery_kw`
             import_kw = min(import_kw, max(choice.band.import_cap_kw, choice.band.net_kw))
         row: dict[str, Any] = {
@@ -337,7 +342,7 @@ class Controller:
             min_kw=band.min_kw,
             max_kw=band.max_kw,
             import_cap_kw=_cap(band.import_cap_kw),
-            export_cap_kw=_cap(window.system.export_limit_kw(task, window.t)),
+            export_cap_kw=_cap(task.params.inputs[window.t, INPUT.export_limit_kw]),
             mode=mode_of(band),
             target_soc_kwh=target_kwh,
             month_peaks_kw=self.peaks.by_name(peaks_kw),

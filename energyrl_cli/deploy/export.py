@@ -9,7 +9,8 @@ import pandas as pd
 from energyrl_cli.agents.policy import LEARNED_KINDS, PolicyKind, kind_of, labelled, without_label
 from energyrl_cli.agents.tabular.table import EDGE_SLACK, state_edges
 from energyrl_cli.config.settings import RunSettings
-from energyrl_cli.core.protocols import HasExportConstants, HasStateGrid, guard_sentences
+from energyrl_cli.core.optional import guard_sentences
+from energyrl_cli.core.protocols import HasStateGrid
 from energyrl_cli.core.task import Arrays
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.folds import main_policy
@@ -101,7 +102,7 @@ def exported(folder: RunFolder, suffix: str) -> dict[str, bytes]:
 
     about: dict[str, Any] = {
         "env": config["env"]["name"],
-        "constants": system.constants() if isinstance(system, HasExportConstants) else {},
+        "constants": system.constants(),
     }
     if kind_of(policy) == PolicyKind.RULE:
         return {

@@ -8,6 +8,7 @@ import pandas as pd
 
 from energyrl_cli.deploy.controller import Controller
 from energyrl_cli.deploy.memory import BAND, FLOWS, LEVELS, PRICES
+from energyrl_cli.envs.site.params import INPUT
 from energyrl_cli.grid.bill import Billing
 from energyrl_cli.grid.forecast import NET_LOAD_PARTS
 from energyrl_cli.series.site import Site
@@ -92,8 +93,7 @@ class Ledger:
         system = self._controller.system.continued_on(site, Split("none", known, known))
         billing = Billing(system.rates, known.spans, joins_blocks=True)
         steps = billing.steps
-        task = system.task(known)
-        export_limit_kw = np.array([system.export_limit_kw(task, t) for t in steps])
+        export_limit_kw = system.task(known).params.inputs[steps, INPUT.export_limit_kw]
 
         def bill(grid_kw: np.ndarray) -> float:
             return float(billing.bill(grid_kw.clip(0), np.clip(-grid_kw, 0, export_limit_kw)).total.sum())

@@ -13,8 +13,8 @@ from pydantic import (
     ValidationError,
 )
 
+from energyrl_cli.envs.site.band import Mode
 from energyrl_cli.errors import UserError
-from energyrl_cli.grid.band import Mode
 
 MAX_PRICES = 2_000
 LARGEST = 1e9  # no meter or market gives more, and sums of such values stay finite

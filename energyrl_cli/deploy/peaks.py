@@ -7,9 +7,9 @@ from energyrl_cli.deploy.counters import Counters
 from energyrl_cli.deploy.memory import Memory
 from energyrl_cli.deploy.messages import FieldError, Measurement
 from energyrl_cli.deploy.window import Window
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import suggest
 from energyrl_cli.grid.demand import Demand, meter_demand, pass_unmetered, peak_of_each_charge
-from energyrl_cli.grid.value_support import ValuedSystem
 
 # A step's count is known one call later, and may be taken back one call after that.
 REVISED_CALLS = 2
@@ -18,7 +18,7 @@ REVISED_CALLS = 2
 class Peaks:
     """Follows the peaks through the remembered steps."""
 
-    def __init__(self, system: ValuedSystem, memory: Memory, counters: Counters, most_kw: float) -> None:
+    def __init__(self, system: SiteSystem, memory: Memory, counters: Counters, most_kw: float) -> None:
         """No peak can be above `most_kw`."""
         self._memory = memory
         self._counters = counters

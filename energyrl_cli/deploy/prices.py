@@ -6,8 +6,8 @@ from energyrl_cli.deploy.clock import SiteClock
 from energyrl_cli.deploy.lists import by_part, step_means
 from energyrl_cli.deploy.memory import PRICES, Memory
 from energyrl_cli.deploy.messages import Measurement
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.grid.rates import Rates
-from energyrl_cli.grid.value_support import ValuedSystem
 
 PER_KWH = {None: 1.0, "per_kwh": 1.0, "cents_per_kwh": 0.01, "per_mwh": 0.001}
 # Prices in cents are 100 times too high. A market's are this far above their usual level only for hours.
@@ -18,7 +18,7 @@ LONGEST_SPIKE_HOURS = 6
 class PriceBook:
     """Reads price lists for one run."""
 
-    def __init__(self, system: ValuedSystem, clock: SiteClock, memory: Memory) -> None:
+    def __init__(self, system: SiteSystem, clock: SiteClock, memory: Memory) -> None:
         self._system = system
         self._clock = clock
         self._memory = memory

@@ -6,8 +6,8 @@ import numpy as np
 
 from energyrl_cli.deploy.memory import FLOWS, LEVELS, Memory
 from energyrl_cli.deploy.messages import FieldError, Measurement
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.grid.forecast import NET_LOAD_PARTS
-from energyrl_cli.grid.value_support import ValuedSystem
 
 # A store that reads more than this share of its size is taken for a mistake, such as percent for kWh.
 MOST_FULL = 1.1
@@ -33,7 +33,7 @@ class Readings:
 class Screen:
     """What is plausible at one run's site."""
 
-    def __init__(self, system: ValuedSystem) -> None:
+    def __init__(self, system: SiteSystem) -> None:
         self._system = system
         self._site = system.site
         self._variables = {variable.name: variable for variable in system.state_variables()}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from energyrl_cli.deploy.messages import Measurement
-from energyrl_cli.grid.band import RESOLUTION_SHARE, Band, rounded_down, rounded_up
+from energyrl_cli.envs.site.band import RESOLUTION_SHARE, Band, rounded_down, rounded_up
 from energyrl_cli.grid.connection import ConnectedSettings
 from energyrl_cli.physics.battery import Battery
 

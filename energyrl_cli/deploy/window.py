@@ -8,9 +8,10 @@ import numpy as np
 
 from energyrl_cli.deploy.clock import SiteClock
 from energyrl_cli.deploy.memory import FLOWS, PUBLISHED, Memory
+from energyrl_cli.envs.site.system import SiteSystem
+from energyrl_cli.envs.site.value_inputs import LONGEST_MONTH_DAYS
 from energyrl_cli.grid.history import EarlierDays
 from energyrl_cli.grid.market import published_until
-from energyrl_cli.grid.value_support import LONGEST_MONTH_DAYS, ValuedSystem
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
 
@@ -33,7 +34,7 @@ class _RunningSite(Site):
 class Window:
     """A system on some steps around the present one."""
 
-    system: ValuedSystem
+    system: SiteSystem
     first: int  # the run's number for its first step
     t: int  # its own number for the present step
 
@@ -44,7 +45,7 @@ class Window:
 
 
 def _extent(
-    system: ValuedSystem, clock: SiteClock, step: int, called_at: datetime, days_back: int
+    system: SiteSystem, clock: SiteClock, step: int, called_at: datetime, days_back: int
 ) -> tuple[int, int]:
     """The window's first step and its end."""
     site = system.site
@@ -66,7 +67,7 @@ def _extent(
 
 
 def window_at(
-    system: ValuedSystem,
+    system: SiteSystem,
     clock: SiteClock,
     memory: Memory,
     step: int,

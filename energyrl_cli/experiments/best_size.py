@@ -6,7 +6,7 @@ import pandas as pd
 
 from energyrl_cli.agents.base import Fit, Training
 from energyrl_cli.config.settings import RunSettings
-from energyrl_cli.core.protocols import HasRunTables, ScoredRun
+from energyrl_cli.core.optional import ScoredRun
 from energyrl_cli.experiments.folds import STAND_IN_KEY, main_policy
 from energyrl_cli.experiments.pipeline import STAND_IN_NOTE, Run
 from energyrl_cli.experiments.problem import Problem
@@ -64,7 +64,7 @@ def _train_on_all_weeks(job: RunFolder) -> None:
     policy = main_policy(fit.policy)
     tables = agent.tables(policy) | ({} if fit.curve is None else {"curve": fit.curve})
     system = run.scored_on.system
-    if isinstance(system, HasRunTables) and job.has("policy_map.csv"):
+    if job.has("policy_map.csv"):
         trace = job.table("trace")
         assert trace is not None
         traces = {"agent": trace.assign(local_time=pd.to_datetime(trace["local_time"]))}

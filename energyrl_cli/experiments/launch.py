@@ -137,28 +137,6 @@ def _launch_on_cores(
             _record_death(folders[number], tracker)
 
 
-@contextlib.contextmanager
-def _waiting_for_every_job(master: DictConfig) -> Iterator[None]:
-    """Submitit's launcher would give up at the first dead job, while the others still run or wait."""
-    if "submitit" not in master.hydra.launcher._target_:
-        yield
-        return
-    from unittest import mock
-
-    from submitit import AutoExecutor
-
-    submit = AutoExecutor.map_array
-
-    def submit_and_wait(executor: Any, *arguments: Any) -> list[Any]:
-        jobs = submit(executor, *arguments)
-        for job in jobs:
-            job.wait()
-        return jobs
-
-    with mock.patch.object(AutoExecutor, "map_array", submit_and_wait):
-        yield
-
-
 def _wait_until_free(folder: RunFolder) -> None:
     """A job that outlives its launcher holds its folder's lock until it ends."""
     with folder.locked(wait_seconds=-1):
@@ -199,9 +177,8 @@ def launch(
         words = [[f"+job={number}", "hydra.sweep.subdir=."] for number in numbers]
         earlier_starts = {number: _last_start(folders[number]) for number in numbers}
         try:
-            with _waiting_for_every_job(master):
-                for result in launcher.launch(words, initial_job_idx=0):
-                    _ = result.return_value  # raises what the job raised
+            for result in launcher.launch(words, initial_job_idx=0):
+                _ = result.return_value  # raises what the job raised
         except UserError:
             raise
         except Exception as error:
@@ -223,6 +200,10 @@ def launch(
             run_batch([number])
         if rest := [number for number in numbers if number not in begun]:
             run_batch(rest)
+            # A cluster may have started one of those from its queue meanwhile, and the second copy gave way.
+            for number in rest:
+                if folders[number].has(RECORD):
+                    _wait_until_free(folders[number])
 
     for batch in batches:
         run_batch(batch)

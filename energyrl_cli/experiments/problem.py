@@ -15,13 +15,16 @@ from energyrl_cli.agents.fixed import FOLLOWS_REWARD, Optimal, Rule
 from energyrl_cli.agents.planning.base import Planning
 from energyrl_cli.agents.policy import PolicyKind, kind_of
 from energyrl_cli.agents.value.policy import axes_of
-from energyrl_cli.core.protocols import HasRunTables, HasScoreOptimum, ObjectiveFollowsReward, ScoredRun
+from energyrl_cli.core.optional import ScoredRun
 from energyrl_cli.core.rollout import trace_rows
 from energyrl_cli.core.settings import EnvSettings, RewardSettings
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays
 from energyrl_cli.core.weights import BEST_SCORING, WeightedReward
 from energyrl_cli.envs import system_class
+from energyrl_cli.envs.site.control import IN_MODES, control_notes, control_of, scored_task
+from energyrl_cli.envs.site.kpis import cut_off_notes
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.folds import (
     STAND_IN_KEY,
@@ -32,8 +35,6 @@ from energyrl_cli.experiments.folds import (
     with_main_policy,
 )
 from energyrl_cli.experiments.periods import period_table
-from energyrl_cli.grid.control import IN_MODES, control_notes, control_of, scored_task
-from energyrl_cli.grid.value_support import ValuedSystem
 from energyrl_cli.series.assemble import assemble_site
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
@@ -234,8 +235,7 @@ class Problem:
 
     def references(self, reward: RewardSettings) -> References:
         """Return the rules and the optimum for this reward. Rewards with the same goal share them."""
-        goal = self.system.goal(reward) if isinstance(self.system, ObjectiveFollowsReward) else None
-        return self._references.setdefault(goal, References(self.scorer, reward))
+        return self._references.setdefault(self.system.goal(reward), References(self.scorer, reward))
 
     def fit(self, agent: Agent, training: Training, only_scores: bool = False) -> Fit:
         """Fit the agent on the training part. A rule is fitted only once, since it is also a reference.
@@ -257,7 +257,7 @@ class Problem:
     def _best_scoring_trace(self, reward: RewardSettings) -> pd.DataFrame | None:
         """The trace of the best run under a weighted reward, if that may differ from the optimum's."""
         system = self.system
-        if not (isinstance(reward, WeightedReward) and isinstance(system, HasScoreOptimum)):
+        if not isinstance(reward, WeightedReward) or (rows := system.best_scoring_rows(reward)) is None:
             return None
         references = self.references(reward)
 
@@ -266,7 +266,7 @@ class Problem:
             return system.against_baseline(reward, kpis, references.kpis[system.baseline])["score"]
 
         # A grid's rounding can leave its plan just behind the exact one, when nearly all weight is on money.
-        return max(references.traces["optimal"], system.trace(system.best_scoring_rows(reward)), key=score)
+        return max(references.traces["optimal"], system.trace(rows), key=score)
 
     def score(self, agent: Agent, policy: Arrays, reward: RewardSettings, by_period: bool = False) -> Scored:
         """Run the policy through the scored part, and measure it beside the rules and the optimum.
@@ -315,9 +315,9 @@ class Problem:
             notes.append(
                 f"The optimum gains nothing on {system.baseline} here, so optimum_share is left out."
             )
-        elif isinstance(system, ValuedSystem):
+        elif isinstance(system, SiteSystem):
             possible_gain = baseline_kpis[system.objective] - references.kpis["optimal"][system.objective]
-            notes += system.cut_off_notes(trace, possible_gain)
+            notes += cut_off_notes(system, trace, possible_gain)
 
         kpis = dict(results["agent"])
         kpis.update(_reference_kpis(system, results))
@@ -333,8 +333,7 @@ class Problem:
         traces = {**references.traces, "agent": trace}
         if by_period:
             tables["periods"] = period_table(system, traces, reward)
-        if isinstance(system, HasRunTables):
-            tables.update(system.tables(ScoredRun(traces, controller, policy, reward)))
+        tables.update(system.tables(ScoredRun(traces, controller, policy, reward)))
         return Scored(kpis, tables, notes)
 
 
@@ -351,5 +350,6 @@ def problem_on(env: EnvSettings, data: DataSettings, site: Site) -> Problem:
 
 def load_problem(env: EnvSettings, data: DataSettings) -> Problem:
     """Read the series that the system needs, unless they were read lately, and return the problem."""
-    site = _site(data, system_class(env.name, env.for_reward).series, env.data_step_minutes)
+    kinds = (*system_class(env.name, env.for_reward).series, *env.own_series)
+    site = _site(data, kinds, env.data_step_minutes)
     return problem_on(env, data, site)

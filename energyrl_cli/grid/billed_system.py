@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.core.protocols import HasExportConstants, HasTariff
+from energyrl_cli.core.protocols import HasTariff
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays
 from energyrl_cli.errors import UserError
@@ -47,7 +47,7 @@ def from_training(compute: Callable[[Any], T]) -> "cached_property[T]":
     return cached_property(find)
 
 
-class BilledSystem(System, HasTariff, HasExportConstants):
+class BilledSystem(System, HasTariff):
     """A system behind one meter."""
 
     scores_in_folds = True
@@ -83,6 +83,11 @@ class BilledSystem(System, HasTariff, HasExportConstants):
     @cached_property
     def net_kw(self) -> np.ndarray:
         return self.net_kw_of(self.site.series)
+
+    @property
+    def idle_net_kw(self) -> np.ndarray:
+        """The net load with what the plant takes under its baseline."""
+        return self.net_kw
 
     def series_seen_by(self, part: Part) -> Arrays:
         """The site's series, with NaN where the part may not look."""
@@ -135,7 +140,7 @@ class BilledSystem(System, HasTariff, HasExportConstants):
     def idle_import_kw(self, part: Part) -> np.ndarray:
         """The import at each of the part's steps with every store at rest."""
         through_kw = self.site.series["through"][part.steps] if "through" in self.site.series else 0.0
-        return np.maximum(self.net_kw[part.steps], 0) + through_kw
+        return np.maximum(self.idle_net_kw[part.steps], 0) + through_kw
 
     def bill_columns(self, bill: Bill, import_kw: np.ndarray) -> Arrays:
         """The columns of a trace that follow from its imports and its bill."""
@@ -172,19 +177,19 @@ class BilledSystem(System, HasTariff, HasExportConstants):
         part = self.split.train
         if not self.tariff.netting:
             return float(self.idle_import_kw(part).mean() * 24 * DAYS_PER_MONTH)
-        billed_kwh = self.billing(part).billed_kwh(self.idle_import_kw(part), self._idle_export_kw(part))
+        billed_kwh = self.billing(part).billed_kwh(self.idle_import_kw(part), self.idle_export_kw(part))
         return float(billed_kwh.mean() / self.site.step_hours * 24 * DAYS_PER_MONTH)
 
-    def _idle_export_kw(self, part: Part) -> np.ndarray:
-        limit_kw = self.settings.grid.export_limit_kw
-        export_kw = self.idle_import_kw(part) - self.net_kw[part.steps]
-        return export_kw.clip(0, np.inf if limit_kw is None else limit_kw)
+    def idle_export_kw(self, part: Part) -> np.ndarray:
+        """The export at each of the part's steps with every store at rest."""
+        export_kw = self.idle_import_kw(part) - self.idle_net_kw[part.steps]
+        return export_kw.clip(0, self.settings.grid.most_export_kw)
 
     @from_training
     def is_net_importer(self) -> np.ndarray:
         """Under net metering: whether training leaves imports in each month of the year and each period."""
         part = self.split.train
-        return net_importers(self.rates, part.steps, self.idle_import_kw(part) - self._idle_export_kw(part))
+        return net_importers(self.rates, part.steps, self.idle_import_kw(part) - self.idle_export_kw(part))
 
     def _usual_surcharge(self, surcharges: Tiers) -> float:
         """What tiers add in a usual training month. The month at hand's total is not known until it ends."""
@@ -239,10 +244,6 @@ class BilledSystem(System, HasTariff, HasExportConstants):
     def known_from_hour(self) -> float:
         """The local hour from which tomorrow's prices are known. A tariff's are known at any time."""
         return self.settings.day_ahead_hour if self.is_market else 0.0
-
-    def prices_ahead(self, t: int, forecast: Arrays) -> np.ndarray:
-        """The import price at each step of a forecast that begins at step `t`."""
-        return self.import_price.at(slice(t, t + len(forecast["pv"])), forecast)
 
     # What the user is told
 

@@ -1,6 +1,6 @@
-"""The grid connection: its limits, and the range of battery power that they leave at each step."""
+"""The grid connection: its limits, and the settings that every system behind one shares."""
 
-from typing import Literal, NamedTuple, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -22,6 +22,11 @@ class GridSettings(Section):
     def most_import_kw(self) -> float:
         """The import limit, which is infinite if there is none."""
         return np.inf if self.import_limit_kw is None else float(self.import_limit_kw)
+
+    @property
+    def most_export_kw(self) -> float:
+        """The export limit, likewise."""
+        return np.inf if self.export_limit_kw is None else float(self.export_limit_kw)
 
 
 class SiteBatterySettings(BatterySettings):
@@ -62,54 +67,3 @@ class ConnectedSettings(EnvSettings):
     def unguarded(self) -> Self:
         """The same settings, if the battery may charge from the grid and discharge into it."""
         return self.model_copy(update={"battery": self.battery.model_copy(update={"charge_from_grid": True})})
-
-
-class Limits(NamedTuple):
-    """Each has an entry for each step, in kW. Battery power is positive to charge."""
-
-    import_kw: np.ndarray
-    export_kw: np.ndarray  # generation beyond it is curtailed
-    least_battery_kw: np.ndarray
-    most_battery_kw: np.ndarray  # negative where the battery must cover a load above the import limit
-
-
-def connection_limits(
-    settings: ConnectedSettings,
-    net_kw: np.ndarray,
-    export_price: np.ndarray,
-    through_kw: np.ndarray | float = 0.0,
-    discharge_to_grid: bool = True,
-) -> Limits:
-    """The limits at steps with this load less generation. The battery's own rating comes on top of them.
-
-    `through_kw` is both imported and exported within a step, whatever the battery does, and so uses up that
-    much of both limits.
-    """
-    grid = settings.grid
-
-    def left_of(limit_kw: float | None) -> np.ndarray:
-        return np.maximum(np.full(len(net_kw), np.inf if limit_kw is None else limit_kw) - through_kw, 0)
-
-    import_kw = left_of(grid.import_limit_kw)
-    export_kw = left_of(grid.export_limit_kw)
-    if grid.curtail_when_negative:
-        export_kw[export_price < 0] = 0.0
-    most_kw = import_kw - net_kw
-    if not settings.battery.charge_from_grid:
-        most_kw = np.minimum(most_kw, np.maximum(-net_kw, 0))
-    least_kw = np.minimum(-net_kw - (export_kw if discharge_to_grid else 0.0), 0)
-    return Limits(import_kw, export_kw, least_kw, most_kw)
-
-
-def limits_at_net_load(
-    settings: ConnectedSettings, net_kw: float, export_limit_kw: np.ndarray, discharge_to_grid: bool = True
-) -> Limits:
-    """The limits for a made-up net load, at steps with these true export limits.
-
-    They keep what is forbidden, such as any export at all, but not the size of the connection. A made-up load
-    could pass that where no real one does.
-    """
-    unlimited = settings.model_copy(update={"grid": GridSettings(curtail_when_negative=True)})
-    export_price = np.where(export_limit_kw > 0, 0.0, -1.0)
-    net_at_each_step_kw = np.full(len(export_limit_kw), net_kw)
-    return connection_limits(unlimited, net_at_each_step_kw, export_price, 0.0, discharge_to_grid)

@@ -31,20 +31,16 @@ class StackSettings(Section):
     start_cost_per_kw: NonNegative
     ramp_cost_per_kw: NonNegative
 
-    def at_step(self, step_hours: float, makes_gas: bool, exists: bool, has_costs: bool) -> Stack:
-        """The stack as the kernels take it, for steps of that length.
-
-        One that does not exist has no power, and one without costs is free to run.
-        """
-        power_kw = self.power_kw if exists else 0.0
+    def at_step(self, step_hours: float, makes_gas: bool) -> Stack:
+        """The stack as the kernels take it, for steps of that length."""
         per_kw_hour = self.capital_per_kw / self.life_hours + self.upkeep_per_kw_hour
         return Stack(
-            power_kw=power_kw,
-            min_kw=power_kw * self.min_share,
+            power_kw=self.power_kw,
+            min_kw=self.power_kw * self.min_share,
             gas_kwh_per_kw=step_hours * (self.efficiency if makes_gas else 1 / self.efficiency),
-            running_cost=per_kw_hour * power_kw * step_hours if has_costs else 0.0,
-            start_cost=self.start_cost_per_kw * power_kw if has_costs else 0.0,
-            ramp_cost_per_kw=self.ramp_cost_per_kw if has_costs else 0.0,
+            running_cost=per_kw_hour * self.power_kw * step_hours,
+            start_cost=self.start_cost_per_kw * self.power_kw,
+            ramp_cost_per_kw=self.ramp_cost_per_kw,
         )
 
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from energyrl_cli.agents import agent_class
 from energyrl_cli.core.system import System
+from energyrl_cli.envs.site.control import IN_MODES
 from energyrl_cli.errors import UserError
-from energyrl_cli.grid.control import IN_MODES
 
 KPI_MEANINGS = {
     "optimum_share": "the share of the possible gain that is reached: 0 for the baseline, 1 for the optimum",

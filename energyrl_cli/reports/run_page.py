@@ -3,7 +3,6 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from energyrl_cli.core.protocols import HasFigures
 from energyrl_cli.envs import system_of
 from energyrl_cli.reports.drawing import name_currency, save_figures, styled
 from energyrl_cli.reports.explanation import worth_map
@@ -36,9 +35,7 @@ def write_run_report(folder: RunFolder) -> None:
     config = folder.config
     system = system_of(config)
     with styled():
-        figures = {}
-        if issubclass(system, HasFigures):
-            figures = system.figures(folder.table, config["agent"]["name"])
+        figures = system.figures(folder.table, config["agent"]["name"])
         if currency := record.get("currency"):
             name_currency(figures.values(), currency)
         if (worth := folder.table("worth")) is not None:

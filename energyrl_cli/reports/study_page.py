@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from energyrl_cli.core.protocols import HasStudySection, StudySection
+from energyrl_cli.core.optional import StudySection
 from energyrl_cli.reports.findings import merged_notes, study_findings
 from energyrl_cli.reports.glossary import glossary
 from energyrl_cli.reports.html import render
@@ -199,8 +199,7 @@ def _write_sweep_report(folder: RunFolder, summary: Summary) -> None:
             figures = sweep_figures(summary)
             if curves := _curves(folder, summary):
                 figures["learning_curves"] = learning_curves(curves, summary.keys)
-            if issubclass(summary.system, HasStudySection):
-                section = summary.system.study_part(summary.finished, summary.keys)
+            section = summary.system.study_part(summary.finished, summary.keys)
         images = save_figures(folder, figures, summary.sources)
         section_images = save_figures(folder, section.figures, summary.sources)
     for name, (_title, table) in section.tables.items():

@@ -57,8 +57,7 @@ def from_directions(
     if not has_load:
         site["pv"] = site["pv"] - net_kw
         notes.append("The plant's output is the meter's export less its import.")
-        return site
-    if seen_by_meter:
+    elif seen_by_meter:
         site["load"] = net_kw + sum(
             site[kind] / (found[kind].about["scale"] or 1.0) for kind in seen_by_meter
         )

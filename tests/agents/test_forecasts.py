@@ -210,7 +210,7 @@ def test_the_backward_pass_finds_what_the_program_does(monkeypatch):
     site = make_site(np.zeros(120), pv=whole.series["pv"][days], price=whole.series["price"][days])
     chosen = settings_for("experiment=hydrogen_gas", "agent=optimal", ALL)
     by_program = train_and_score(chosen, site)[1].kpis["saving"]
-    monkeypatch.setattr("energyrl_cli.envs.hydrogen.system.HydrogenSystem._is_long", True)
+    monkeypatch.setattr("energyrl_cli.envs.site.optimum.PIECE_HOURS", 0)
     assert (
         train_and_score(chosen, site)[1].kpis["saving"] == approx(by_program, rel=0.03) and by_program > 0.1
     )

@@ -61,11 +61,13 @@ def test_a_system_says_truly_whether_its_step_depends_on_the_state_alone(name):
 
 
 def test_a_protocol_is_offered_by_defining_its_method():
-    class Guarded(Guessing):
-        def guards(self):
-            return super().guards() | {"sign": (0.0, "up")}
+    class Billed(Guessing):
+        currency = "EUR"
 
-    assert issubclass(Guarded, protocols.HasGuards) and not issubclass(Guessing, protocols.HasGuards)
-    assert not issubclass(Guarded, protocols.Fleet) and not issubclass(Guarded, system_class("ewh"))
-    plans = {name: issubclass(system_class(name), protocols.PlansOnForecast) for name in SMALL}
-    assert plans == {name: "mpc" in system_class(name).agents() for name in SMALL}
+        def tariff_sentence(self):
+            return "A kWh costs 1."
+
+    assert issubclass(Billed, protocols.HasTariff) and not issubclass(Guessing, protocols.HasTariff)
+    assert not issubclass(Billed, protocols.HasStateGrid) and not issubclass(Billed, system_class("dairy"))
+    has_grid = {name: issubclass(system_class(name), protocols.HasStateGrid) for name in SMALL}
+    assert has_grid == {name: "value" in system_class(name).agents() for name in SMALL}

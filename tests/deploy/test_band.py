@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from energyrl_cli import api
-from energyrl_cli.grid.band import Band, mode_of
+from energyrl_cli.envs.site.band import Band, mode_of
 from tests.deploy.conftest import farm_month
 from tests.deploy.plant import Plant, closed_loop, power_kw
 from tests.deploy.test_controller import AGENTS, battery_kw, calls_of, train

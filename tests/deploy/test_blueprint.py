@@ -8,7 +8,7 @@ import jinja2.nativetypes
 import yaml
 
 from energyrl_cli.deploy.messages import Decision, Measurement
-from energyrl_cli.grid.band import Mode
+from energyrl_cli.envs.site.band import Mode
 from tests.helpers import ROOT
 
 TEXT = (ROOT / "home_assistant/energyrl.yaml").read_text()

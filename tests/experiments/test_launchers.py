@@ -217,6 +217,6 @@ def test_under_submitit_a_dead_job_leaves_the_others_finished(energyrl):
     pytest.importorskip("submitit")
     Path("sitecustomize.py").write_text(DIES_IN_JOB_1)
     write_farm()
-    words = (*TWO_JOBS, QUICK, "hydra/launcher=submitit_local", "hydra.sweeper.max_batch_size=1")
+    words = (*TWO_JOBS, QUICK, "hydra/launcher=submitit_local")
     result = run_process(*words, "hydra.sweep.dir=sweep", env=os.environ | {"PYTHONPATH": str(Path.cwd())})
     assert result.code == 1 and statuses("sweep") == {"0": "finished", "1": "failed"}, result.err

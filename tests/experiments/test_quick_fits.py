@@ -10,7 +10,9 @@ from energyrl_cli.agents.value.learner import ValueLearner
 from energyrl_cli.agents.value.peak_sweep import is_store_and_peak, peak_sweep
 from energyrl_cli.core.rollout import total_reward
 from energyrl_cli.core.state_grid import sweep
-from energyrl_cli.envs.dairy.rules import Fitting
+from energyrl_cli.envs.site.device_slots import Nothing
+from energyrl_cli.envs.site.devices.battery.rules import Fitting
+from energyrl_cli.envs.site.rules import Rules
 from energyrl_cli.experiments.problem import Problem
 from tests.helpers import random_site, settings_for
 
@@ -46,14 +48,18 @@ class PlainFitting(Fitting):
     """Runs every trial through all the training weeks."""
 
     def _saving(self, levels, line_kw=np.inf, month=None):
-        return total_reward(self._task, self._calendar.schedule(levels, line_kw))
+        return self._saving_on(self._task, self._calendar.schedule(levels, line_kw))
 
 
 def test_skipping_repeated_trials_fits_the_same_rule():
     system = problem_under(DEMANDS[0])[1].system
     task = system.task(system.split.train)
+
+    def saving(task, schedule):
+        return total_reward(task, Rules(Nothing(), schedule, Nothing()))
+
     quick, plain = (
-        kind(task, system._calendar(task)).policy("rule", 20.0) for kind in (Fitting, PlainFitting)
+        kind(task, system.battery.calendar(task), saving).numbers(20.0) for kind in (Fitting, PlainFitting)
     )
     assert np.isfinite(plain["peak_line_kw"]).any()
     np.testing.assert_equal(quick, plain)

@@ -1,4 +1,4 @@
-# For dairy. Measured: a Californian home with 4 kW of PV, hourly, with its own prices and emissions.
+# For site and dairy. Measured: a Californian home with 4 kW of PV, hourly, with its own prices and emissions.
 defaults:
   - /data/finland@_here_
   - _self_

@@ -1,4 +1,4 @@
-# For dairy. Measured: another Californian home, with the same PV rating, prices and emissions.
+# For site and dairy. Measured: another Californian home, with the same PV rating, prices and emissions.
 defaults:
   - /data/measured/california_1@_here_
   - _self_

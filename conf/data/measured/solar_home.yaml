@@ -1,4 +1,4 @@
-# For dairy. Measured: a home in Sydney, at 30 minutes, with its PV scaled to 4 kW as in Haessig's control bench.
+# For site and dairy. Measured: a home in Sydney, at 30 minutes, with its PV scaled to 4 kW as in Haessig's control bench.
 defaults:
   - /data/finland@_here_
   - _self_

@@ -1,4 +1,4 @@
-# For dairy. Measured: the Swiss business on Germany's day-ahead prices of 2023.
+# For site and dairy. Measured: the Swiss business on Germany's day-ahead prices of 2023.
 defaults:
   - /data/measured/swiss_business@_here_
   - _self_

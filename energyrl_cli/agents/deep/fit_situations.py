@@ -1,6 +1,7 @@
 """Fitting the weights of `situations` to the power that a teacher really delivers."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import torch
@@ -11,7 +12,6 @@ from energyrl_cli.agents.deep.network import encoded, head
 from energyrl_cli.agents.deep.settings import DistilledSettings
 from energyrl_cli.agents.deep.situations import WEIGHTS
 from energyrl_cli.core.encoding import controls, normalised
-from energyrl_cli.core.protocols import DeliversControls
 from energyrl_cli.core.rollout import rows_after
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays
@@ -26,10 +26,9 @@ FIRST_STEEPNESS = 3.0
 
 
 def _delivered_shares(
-    system: System, teacher: Arrays, votes: np.ndarray, samples: tuple[np.ndarray, np.ndarray, np.ndarray]
+    system: Any, teacher: Arrays, votes: np.ndarray, samples: tuple[np.ndarray, np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """By sample and situation: the share of full power that the teacher delivers, and the most possible."""
-    assert isinstance(system, DeliversControls)
     task = system.task(system.split.train)
     inputs, states, steps = samples
     low, _, high = teacher["ranges"].T

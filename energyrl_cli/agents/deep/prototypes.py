@@ -24,7 +24,6 @@ from energyrl_cli.agents.deep.situations import WEIGHTS, Situations, make_situat
 from energyrl_cli.agents.policy import PolicyKind, labelled
 from energyrl_cli.core import slots
 from energyrl_cli.core.encoding import controls, fill_inputs, set_controls
-from energyrl_cli.core.protocols import DeliversControls
 from energyrl_cli.core.rollout import features_and_actions, trace_rows
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
@@ -74,7 +73,7 @@ def _act(student: PrototypeNetwork, params: Any, state: np.ndarray, t: int, acti
     set_controls(teacher.encoding, outputs, 0.0, actions[0])
 
 
-def _named_share(system: DeliversControls, task: Task, policy: Arrays, controller: Any) -> float | None:
+def _named_share(system: Any, task: Task, policy: Arrays, controller: Any) -> float | None:
     """Of the controller's steps that use a store, the share whose most similar prototype names that use."""
     delivered = system.delivered_controls(task.named_columns(trace_rows(task, controller)))
     is_used = (np.abs(delivered) > RESTING_KW).any(axis=1)
@@ -237,7 +236,7 @@ class Prototype(Agent):
             f"teacher_{system.objective}": teacher_objective,
             "action_mse": float(((teacher_actions - student_actions) ** 2).mean()),
         }
-        if isinstance(system, DeliversControls):
+        if hasattr(system, "delivered_controls"):
             for name, controller in (
                 ("named_action_share", student),
                 ("named_teacher_action_share", student.teacher),

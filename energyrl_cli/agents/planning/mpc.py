@@ -11,23 +11,24 @@ from pydantic import Field
 
 from energyrl_cli.agents.base import AgentSettings, Fit, Training
 from energyrl_cli.agents.planning.base import Planning
+from energyrl_cli.agents.value.agent import greedy_on
 from energyrl_cli.core import slots
-from energyrl_cli.core.protocols import PlansOnForecast, PlansQuickly
 from energyrl_cli.core.python_policy import PythonPolicy
 from energyrl_cli.core.rollout import Replay, Script, for_each_block, run_from
 from energyrl_cli.core.settings import RewardSettings
-from energyrl_cli.core.state_grid import Axis, Greedy, make_grid
+from energyrl_cli.core.state_grid import Greedy
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
+from energyrl_cli.envs.site.band import Inverter
+from energyrl_cli.envs.site.control import control_of, copy_for_thread, scored_task
+from energyrl_cli.envs.site.params import Weights
+from energyrl_cli.envs.site.system import SiteSystem
+from energyrl_cli.envs.site.value_inputs import plans_of
 from energyrl_cli.errors import UserError
-from energyrl_cli.grid.band import Inverter
-from energyrl_cli.grid.control import control_of, copy_for_thread, scored_task
 from energyrl_cli.grid.forecast import Forecaster
 from energyrl_cli.grid.planned_worth import LEVELS, Reach
 from energyrl_cli.grid.scenarios import SETTLING_DAYS
-from energyrl_cli.grid.value_support import ValuedSystem
 from energyrl_cli.jit import Stopwatch
-from energyrl_cli.physics.battery import TINY
 from energyrl_cli.schema import Count, NonNegative, Positive
 
 # The defaults by solver. Scenarios gain from more days, while their mean only lags.
@@ -49,6 +50,10 @@ class MpcSettings(AgentSettings):
     price_days: Annotated[Count, Field(le=14)] = 1
 
 
+def _has_compiled_planner(system: System) -> bool:
+    return isinstance(system, SiteSystem) and not system.others
+
+
 class Mpc(Planning):
     """Plans over the horizon again and again, and carries out only each plan's start."""
 
@@ -62,9 +67,9 @@ class Mpc(Planning):
         """The best solver for this system, unless the settings name one."""
         if self.settings.solver != "auto":
             return self.settings.solver
-        if isinstance(system, ValuedSystem) and system.plans_whole_bill:
+        if isinstance(system, SiteSystem) and system.plans_whole_bill:
             return "scenarios"
-        return "compiled" if isinstance(system, PlansQuickly) else "highs"
+        return "compiled" if _has_compiled_planner(system) else "highs"
 
     def _reach(self, system: System) -> Reach:
         """How far it looks ahead and back, with the solver's own defaults where the settings have none."""
@@ -82,13 +87,13 @@ class Mpc(Planning):
 
     def check(self, system: System, reward: RewardSettings) -> None:
         solver = self.settings.solver
-        if solver == "compiled" and not isinstance(system, PlansQuickly):
-            raise UserError(f"env={system.settings.name} has no compiled planner. Use agent.solver=highs.")
+        if solver == "compiled" and not _has_compiled_planner(system):
+            raise UserError("The compiled planner is for a site with only a battery. Use agent.solver=highs.")
         if solver == "highs" and self.settings.peak_margin:
             raise UserError("Only agent.solver=compiled keeps a margin. With highs, set agent.peak_margin=0.")
-        if solver == "scenarios" and not (isinstance(system, ValuedSystem) and system.plans_whole_bill):
+        if solver == "scenarios" and not (isinstance(system, SiteSystem) and system.plans_whole_bill):
             raise UserError(
-                "agent.solver=scenarios plans no demand charge and no gas. Use agent.solver=auto."
+                "agent.solver=scenarios plans only a battery, and no demand charge. Use agent.solver=auto."
             )
 
     def unused_keys(self, system: System, reward: RewardSettings) -> list[str]:
@@ -98,19 +103,12 @@ class Mpc(Planning):
         flow_days = self.settings.history_days or SCENARIOS_HISTORY_DAYS
         return max(flow_days, self.settings.price_days) + SETTLING_DAYS
 
-    def _by_scenarios(self, system: ValuedSystem, task: Task, steps: np.ndarray) -> Callable[[Task], Greedy]:
-        values = system.planned(task.part, self._reach(system), steps).values
-        battery = task.params.battery
-        charge = Axis(
-            "soc_kwh", battery.min_kwh, battery.min_kwh + max(battery.usable_kwh, TINY), LEVELS, 1.0
-        )
-        grid = make_grid([charge], system.grid_coordinates, task, system.acting_fineness())
-        row_of_step = np.zeros(len(task.local_hour), dtype=np.int64)
-        row_of_step[steps] = np.arange(len(steps))
+    def _by_scenarios(self, system: SiteSystem, task: Task, steps: np.ndarray) -> Callable[[Task], Greedy]:
+        values = plans_of(system, task.part, self._reach(system), steps).values
+        greedy = greedy_on(system, task, system.battery.axes(LEVELS, 1.0, Weights()), values, steps)
         # The values are money, whatever the run's reward.
-        weights = system.task(task.part).params.weights
-        return lambda variant: Greedy(
-            system.one_step_model(variant.with_params(weights=weights)), grid, values, row_of_step
+        return lambda variant: greedy._replace(
+            model=system.one_step_model(variant.with_params(weights=Weights()))
         )
 
     def deciding(
@@ -119,7 +117,7 @@ class Mpc(Planning):
         settings = self.settings
         solver = self._solver(system)
         if solver == "scenarios":
-            assert isinstance(system, ValuedSystem)
+            assert isinstance(system, SiteSystem)
             return self._by_scenarios(system, task, steps)
         reach = self._reach(system)
         forecaster = Forecaster(
@@ -130,16 +128,13 @@ class Mpc(Planning):
             reach.history_days,
             reach.memory_hours,
             reach.price_days,
-            system.forecast_until if isinstance(system, ValuedSystem) else None,
+            system.forecast_until if isinstance(system, SiteSystem) else None,
         )
 
-        def decide(state: np.ndarray, t: int, **supposing: Any) -> np.ndarray:
-            if solver == "highs":
-                assert isinstance(system, PlansOnForecast)
-                return system.first_action(state, t, forecaster(t), **supposing)
-            assert isinstance(system, PlansQuickly)
-            margin_kw = settings.peak_margin * forecaster.net_load_error_kw(t)
-            return system.quick_first_action(state, t, forecaster(t), margin_kw, **supposing)
+        def decide(state: np.ndarray, t: int, **options: Any) -> np.ndarray:
+            if solver == "compiled":
+                options["margin_kw"] = settings.peak_margin * forecaster.net_load_error_kw(t)
+            return system.first_action(state, t, forecaster(t), **options)
 
         return lambda variant: PythonPolicy(
             decide if variant is task else partial(decide, supposed=variant.params)

@@ -10,7 +10,6 @@ from pydantic import Field
 
 from energyrl_cli.agents.base import AgentSettings, Fit, Training
 from energyrl_cli.agents.planning.base import Planning
-from energyrl_cli.core.protocols import PlansBySearch
 from energyrl_cli.core.system import System
 from energyrl_cli.jit import Stopwatch
 from energyrl_cli.schema import Count
@@ -80,7 +79,6 @@ class Planner(Planning):
         return best_plan, np.pad(best_so_far, (0, budget - len(rewards)), mode="edge")
 
     def plan(self, system: System, training: Training) -> tuple[Fit, Any]:
-        assert isinstance(system, PlansBySearch)
         rng = np.random.default_rng(training.seed)
         budget = self.settings.evaluations
         histories: list[np.ndarray] = []  # one for each day

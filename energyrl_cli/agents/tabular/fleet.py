@@ -12,7 +12,7 @@ import numpy as np
 
 from energyrl_cli.agents.base import Training
 from energyrl_cli.agents.tabular.kernel import Learning, Memory, run_episodes
-from energyrl_cli.agents.tabular.table import Table, agent_numbers, greedy, row_of
+from energyrl_cli.agents.tabular.table import QTable, agent_numbers, greedy, row_of
 from energyrl_cli.agents.tabular.trainer import Trainer
 from energyrl_cli.core import slots
 from energyrl_cli.core.rollout import run_from
@@ -24,7 +24,7 @@ from energyrl_cli.threads import in_threads
 class _GreedyTable(NamedTuple):
     """A table with its best actions worked out, since a large fleet's values overflow the CPU's cache."""
 
-    table: Table
+    table: QTable
     best: np.ndarray  # shaped (states, agents)
 
 
@@ -40,7 +40,7 @@ def _act(greedy_table: _GreedyTable, params: Any, state: np.ndarray, t: int, act
         slots.decode(params, state, t, agent, table.choices[action], actions)
 
 
-def greedy_run(task: Task, table: Table) -> tuple[np.ndarray, float]:
+def greedy_run(task: Task, table: QTable) -> tuple[np.ndarray, float]:
     """Run every block under each agent's best actions. Returns the rows of the trace and the reward."""
     best = table.q.argmax(axis=2).T.astype(np.uint16, order="C")
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from energyrl_cli.agents.tabular.table import Table, greedy, row_of
+from energyrl_cli.agents.tabular.table import QTable, greedy, row_of
 from energyrl_cli.core import slots
 from energyrl_cli.jit import inline, kernel, supplies
 
@@ -58,7 +58,7 @@ class Memory(NamedTuple):
 class Learning(NamedTuple):
     """What `run_episodes` takes after the system's parameters, in its order."""
 
-    table: Table
+    table: QTable
     memory: Memory
     rates: Rates
     episodes: np.ndarray  # rows of (start, end) to draw from
@@ -76,7 +76,7 @@ def scheduled(rates: Rates, episode: int) -> tuple[float, float]:
 
 
 @inline
-def explore(table: Table, params: Any, state: np.ndarray, t: int, agent: int, draw: float) -> int:
+def explore(table: QTable, params: Any, state: np.ndarray, t: int, agent: int, draw: float) -> int:
     """Return one of the allowed actions, picked uniformly by a `draw` from 0 to 1."""
     count = 0
     for action in range(len(table.actions)):
@@ -93,7 +93,7 @@ def explore(table: Table, params: Any, state: np.ndarray, t: int, agent: int, dr
 
 @inline
 def update(
-    table: Table,
+    table: QTable,
     memory: Memory,
     rates: Rates,
     learning_rate: float,
@@ -132,7 +132,7 @@ def update(
 @kernel
 def run_episodes(
     params: Any,
-    table: Table,
+    table: QTable,
     memory: Memory,
     rates: Rates,
     episodes: np.ndarray,
@@ -203,7 +203,7 @@ def run_episodes(
 class Deployed(NamedTuple):
     """A table that acts greedily and goes on learning from each step."""
 
-    table: Table
+    table: QTable
     memory: Memory
     rates: Rates
 

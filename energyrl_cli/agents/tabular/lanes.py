@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from energyrl_cli.agents.tabular.kernel import KEPT, Memory, Rates, explore, scheduled, update
-from energyrl_cli.agents.tabular.table import Table, greedy, row_of
+from energyrl_cli.agents.tabular.table import QTable, greedy, row_of
 from energyrl_cli.core import slots
 from energyrl_cli.jit import inline, kernel
 
@@ -53,7 +53,7 @@ def _next_draw(bits: np.uint64) -> tuple[np.uint64, float]:
 
 
 @inline
-def _look(params: Any, table: Table, rates: Rates, lanes: Lanes, lane: int) -> None:
+def _look(params: Any, table: QTable, rates: Rates, lanes: Lanes, lane: int) -> None:
     """Note the table's row, and the worth, of the state that a lane has reached."""
     at = lanes.at[lane]
     slots.observe(params, lanes.states[lane], at["t"], table.observed)
@@ -63,7 +63,7 @@ def _look(params: Any, table: Table, rates: Rates, lanes: Lanes, lane: int) -> N
 
 
 @inline
-def _choose(params: Any, table: Table, lanes: Lanes, lane: int, k: np.uint64, exploring_draw: float) -> None:
+def _choose(params: Any, table: QTable, lanes: Lanes, lane: int, k: np.uint64, exploring_draw: float) -> None:
     """Choose a lane's next action, at random if the draw is below 1, and keep it as step `k`."""
     at = lanes.at[lane]
     state = lanes.states[lane]
@@ -83,7 +83,7 @@ def _choose(params: Any, table: Table, lanes: Lanes, lane: int, k: np.uint64, ex
 @inline
 def _learn(
     params: Any,
-    table: Table,
+    table: QTable,
     memory: Memory,
     rates: Rates,
     lanes: Lanes,
@@ -106,7 +106,7 @@ def _learn(
 @inline
 def _run_side_by_side(
     params: Any,
-    table: Table,
+    table: QTable,
     memory: Memory,
     rates: Rates,
     lanes: Lanes,
@@ -143,7 +143,7 @@ def _run_side_by_side(
 @kernel
 def run_in_lanes(
     params: Any,
-    table: Table,
+    table: QTable,
     memory: Memory,
     rates: Rates,
     episodes: np.ndarray,

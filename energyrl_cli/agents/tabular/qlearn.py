@@ -15,7 +15,7 @@ from energyrl_cli.agents.tabular.fleet import FleetTrainer
 from energyrl_cli.agents.tabular.kernel import KEPT, Deployed, Learning, Memory, Rates
 from energyrl_cli.agents.tabular.settings import QLearnSettings
 from energyrl_cli.agents.tabular.table import (
-    Table,
+    QTable,
     apply_guards,
     bin_edges,
     fill_unseen,
@@ -23,12 +23,12 @@ from energyrl_cli.agents.tabular.table import (
     readable,
 )
 from energyrl_cli.agents.tabular.trainer import LaneTrainer, SingleTrainer, Trainer
-from energyrl_cli.core.protocols import Fleet, HasLeanStep, HasStateGrid, guards_of
+from energyrl_cli.core.protocols import HasStateGrid
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
+from energyrl_cli.envs.site.control import control_of
 from energyrl_cli.errors import UserError, check_names
-from energyrl_cli.grid.control import control_of
 
 MAX_TABLE_ENTRIES = 20_000_000
 MAX_FLEET_ENTRIES = 500_000_000
@@ -132,14 +132,14 @@ class QLearn(Agent):
         task = system.task(system.split.train, training.reward)
         policy = self.blank_policy(system, training.reward, task)
         is_current = LaneTrainer.can_go_on_from(training.checkpoint)
-        if isinstance(system, HasLeanStep) and is_current:
+        if is_current:
             task = system.lean_task(task, policy["state"].tolist())
         learning = self.learning(system, task, policy)
         rng = np.random.default_rng(training.seed)
         if self.settings.random_ties:
             policy["q"] += TIE_NOISE * rng.random(policy["q"].shape)
 
-        grouping = system.training_groups if isinstance(system, Fleet) else task.crews
+        grouping = getattr(system, "training_groups", task.crews)
         if grouping is not None:
             trainer: Trainer = FleetTrainer(task, learning, training, rng, grouping)
         elif isinstance(system, HasStateGrid) and is_current:
@@ -151,10 +151,10 @@ class QLearn(Agent):
 
         if self.settings.fill_unseen:
             fill_unseen(policy)
-        apply_guards(policy, guards_of(system))
+        apply_guards(policy, system.guards())
         return dataclasses.replace(fit, policy=labelled(PolicyKind.TABLE, policy))
 
-    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> Table | Deployed:
+    def controller(self, system: System, policy: Arrays, reward: RewardSettings) -> QTable | Deployed:
         task = system.task(system.split.score)
         rate = self.settings.online_learning_rate
         if not rate:
@@ -164,7 +164,7 @@ class QLearn(Agent):
 
     def deciding(
         self, system: System, task: Task, policy: Arrays, reward: RewardSettings, steps: np.ndarray
-    ) -> Callable[[Task], Table]:
+    ) -> Callable[[Task], QTable]:
         return partial(make_table, policy, system)
 
     def tables(self, policy: Arrays) -> dict[str, pd.DataFrame]:

@@ -18,7 +18,7 @@ MAX_READABLE_ROWS = 1_000_000  # what a spreadsheet opens
 MAIN_FEATURES = ("hour", "soc", "temperature", "chiller_tank", "solar_tank")
 
 
-class Table(NamedTuple):
+class QTable(NamedTuple):
     """A policy's Q-values bound to a task's data. As a controller, it takes the best allowed action.
 
     Short lists are tuples: their length is then part of the type, and numba unrolls loops over them.
@@ -66,7 +66,7 @@ def agent_numbers(count: int) -> Any:
     return (0,) if count == 1 else np.arange(count)
 
 
-def make_table(policy: Arrays, system: System, task: Task) -> Table:
+def make_table(policy: Arrays, system: System, task: Task) -> QTable:
     """Bind a policy to a task's data. The table shares the policy's values."""
     recorded_row = np.zeros(len(task.local_hour), dtype=np.int64)
     stride = 1
@@ -84,7 +84,7 @@ def make_table(policy: Arrays, system: System, task: Task) -> Table:
     padded = np.full((len(columns), max(map(len, inner_edges), default=0)), np.inf)
     for row, edges in zip(padded, inner_edges, strict=True):
         row[: len(edges)] = edges
-    return Table(
+    return QTable(
         q=policy["q"],
         agents=agent_numbers(task.agents),
         actions=_tuple_if_short(np.arange(len(policy["actions"]))),
@@ -98,7 +98,7 @@ def make_table(policy: Arrays, system: System, task: Task) -> Table:
 
 
 @inline
-def row_of(table: Table, t: int, agent: int) -> np.uint64:
+def row_of(table: QTable, t: int, agent: int) -> np.uint64:
     """Return the table's row for an agent at step `t`. `slots.observe` must have filled `table.observed`."""
     row = table.recorded_row[t]
     for feature in range(len(table.columns)):
@@ -114,7 +114,7 @@ def row_of(table: Table, t: int, agent: int) -> np.uint64:
 
 @inline
 def greedy(
-    table: Table, params: Any, state: np.ndarray, t: int, agent: int, row: np.uint64
+    table: QTable, params: Any, state: np.ndarray, t: int, agent: int, row: np.uint64
 ) -> tuple[int, float]:
     """Return the best allowed action in a row, and its value. A tie goes to the first listed."""
     value = -np.inf
@@ -131,8 +131,8 @@ def greedy(
     return best, value
 
 
-@supplies(slots.act, Table)
-def _act(table: Table, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+@supplies(slots.act, QTable)
+def _act(table: QTable, params: Any, state: np.ndarray, t: int, actions: np.ndarray) -> None:
     slots.observe(params, state, t, table.observed)
     for agent in table.agents:
         action, _ = greedy(table, params, state, t, agent, row_of(table, t, agent))

@@ -15,13 +15,15 @@ from energyrl_cli.agents.value.policy import axes_of, values_for
 from energyrl_cli.agents.value.settings import ValueSettings
 from energyrl_cli.core.protocols import HasStateGrid
 from energyrl_cli.core.settings import RewardSettings
-from energyrl_cli.core.state_grid import Greedy, make_grid
+from energyrl_cli.core.state_grid import Axis, Greedy, make_grid
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
+from energyrl_cli.envs.site.value_inputs import REACH
 from energyrl_cli.errors import UserError
 from energyrl_cli.grid.scenarios import SETTLING_DAYS
-from energyrl_cli.grid.value_support import REACH
 from energyrl_cli.series.site import PV_FORECAST
+
+NO_STORE = 1e-5  # an axis that is shorter stands in for a store that the site lacks
 
 
 def one_blas_thread() -> Any:
@@ -47,15 +49,21 @@ def _worth_by_hour(policy: Arrays, inputs: np.ndarray, local_hour: np.ndarray) -
     return pd.DataFrame(slopes).groupby(local_hour.astype(int)).median().reindex(range(24)).to_numpy()
 
 
+def greedy_on(
+    system: HasStateGrid, task: Task, axes: list[Axis], values: np.ndarray, steps: np.ndarray
+) -> Greedy:
+    """The controller for some of the task's steps, from a row for each with the values on those axes."""
+    row_of_step = np.zeros(len(task.local_hour), dtype=np.int64)
+    row_of_step[steps] = np.arange(len(steps))
+    grid = make_grid(axes, system.grid_coordinates, task, system.acting_fineness())
+    return Greedy(system.one_step_model(task), grid, values, row_of_step)
+
+
 def greedy_at(system: HasStateGrid, task: Task, policy: Arrays, steps: np.ndarray) -> Greedy:
     """The policy as a controller for some of the task's steps."""
     inputs = system.value_inputs(task, policy["state"].tolist(), steps)
     # In single precision, the result would depend on how many steps are worked out at once.
-    values = values_for(policy, inputs, precision=np.float64)
-    row_of_step = np.zeros(len(task.local_hour), dtype=np.int64)
-    row_of_step[steps] = np.arange(len(steps))
-    grid = make_grid(axes_of(policy), system.grid_coordinates, task, system.acting_fineness())
-    return Greedy(system.one_step_model(task), grid, values, row_of_step)
+    return greedy_on(system, task, axes_of(policy), values_for(policy, inputs, precision=np.float64), steps)
 
 
 class Value(Agent):
@@ -83,7 +91,9 @@ class Value(Agent):
 
     def fit(self, system: System, training: Training) -> Fit:
         settings = self.settings
-        if not system.task(system.split.train).action_bounds.any():  # no store, as in a study of sizes
+        assert isinstance(system, HasStateGrid)
+        store, *_ = system.state_axes(system.task(system.split.train), settings.levels)
+        if store.high - store.low < NO_STORE:  # as in a study of sizes
             settings = settings.model_copy(update={"levels": 2, "rounds": 1, "updates": 1})
         with one_blas_thread():
             learner = ValueLearner(settings, system, training)

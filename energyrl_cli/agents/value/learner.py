@@ -20,7 +20,7 @@ from energyrl_cli.agents.value.policy import (
 from energyrl_cli.agents.value.regression import Regression
 from energyrl_cli.agents.value.settings import Correction, ValueSettings
 from energyrl_cli.core.rollout import run_from
-from energyrl_cli.core.state_grid import Greedy, Grid, make_grid, sweep
+from energyrl_cli.core.state_grid import Greedy, StateGrid, make_grid, sweep
 from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.grid.planned_worth import PLANNED_WORTHS
 from energyrl_cli.jit import Stopwatch
@@ -75,7 +75,7 @@ class ValueLearner:
         if "weight_planned" in self.policy and system.plans_whole_bill:
             self.fitting = settings.correction
 
-    def _grid(self) -> Grid:
+    def _grid(self) -> StateGrid:
         return make_grid(self.axes, self.system.grid_coordinates, self.task, self.system.action_fineness())
 
     def _practise(self) -> Task:

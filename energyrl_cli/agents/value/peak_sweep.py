@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from energyrl_cli.core import slots
-from energyrl_cli.core.state_grid import TIE, Axis, Grid, interpolate
+from energyrl_cli.core.state_grid import TIE, Axis, StateGrid, interpolate
 from energyrl_cli.jit import inline, kernel
 
 SAME_PEAK_KW = 1e-9  # a mean of several peaks is not exact
@@ -32,7 +32,7 @@ def is_store_and_peak(axes: Sequence[Axis]) -> bool:
 
 
 @inline
-def _try_actions(params: Any, grid: Grid, work: _Work, index: int, t: int) -> tuple[int, bool]:
+def _try_actions(params: Any, grid: StateGrid, work: _Work, index: int, t: int) -> tuple[int, bool]:
     """Try each action from one point. Returns how many there are, and whether all leave the peak as it is."""
     slots.place(params, grid.points[index], t, grid.start)
     peak = grid.axes[1].place
@@ -52,7 +52,7 @@ def _try_actions(params: Any, grid: Grid, work: _Work, index: int, t: int) -> tu
 
 
 @inline
-def _value_one(grid: Grid, work: _Work, count: int, choosing_by: np.ndarray) -> float:
+def _value_one(grid: StateGrid, work: _Work, count: int, choosing_by: np.ndarray) -> float:
     """The value of the point from which `count` actions were tried."""
     best = 0
     best_total = -np.inf
@@ -65,7 +65,7 @@ def _value_one(grid: Grid, work: _Work, count: int, choosing_by: np.ndarray) -> 
 
 
 @inline
-def _value_upward(grid: Grid, work: _Work, count: int, choosing_by: np.ndarray, index: int) -> None:
+def _value_upward(grid: StateGrid, work: _Work, count: int, choosing_by: np.ndarray, index: int) -> None:
     """Fill in the value of a point whose actions keep the peak, and of those with a higher peak."""
     store = grid.axes[0]
     first_level = index % store.stride
@@ -94,7 +94,7 @@ def _value_upward(grid: Grid, work: _Work, count: int, choosing_by: np.ndarray, 
 @kernel
 def _sweep(
     params: Any,
-    grid: Grid,
+    grid: StateGrid,
     work: _Work,
     steps: np.ndarray,
     estimates: np.ndarray,
@@ -120,7 +120,11 @@ def _sweep(
 
 
 def peak_sweep(
-    params: Any, grid: Grid, steps: np.ndarray, estimates: np.ndarray | None = None, trace_decay: float = 1.0
+    params: Any,
+    grid: StateGrid,
+    steps: np.ndarray,
+    estimates: np.ndarray | None = None,
+    trace_decay: float = 1.0,
 ) -> np.ndarray:
     """Take and return what `state_grid.sweep` does."""
     point_count, coordinate_count = grid.points.shape

@@ -126,7 +126,7 @@ def _island_as_in(task: Task, rows: np.ndarray) -> np.ndarray:
 
 
 def training_groups(task: Task, rows: np.ndarray, shares_to_hold: np.ndarray | None) -> list[TrainingGroup]:
-    """See `Fleet.training_groups`.
+    """Cut the agents into groups that can train apart, beside the others as they acted in `rows`.
 
     Cold draws get dearer while either of the run's `kpis.cold_shares` is above `shares_to_hold`, and
     otherwise cheaper.

@@ -4,7 +4,7 @@ import numpy as np
 
 from energyrl_cli.envs.ewh.params import HOME
 from energyrl_cli.envs.ewh.random_draws import MASK
-from energyrl_cli.envs.ewh.settings import Demand, IslandSettings
+from energyrl_cli.envs.ewh.settings import DrawSettings, IslandSettings
 from energyrl_cli.errors import UserError
 from energyrl_cli.physics.heater import HeaterSettings
 from energyrl_cli.physics.tank import WATER_KJ_L_K
@@ -29,7 +29,7 @@ def _measured_kwh(heater: HeaterSettings, site: Site, visible: np.ndarray) -> np
     return litres * WATER_KJ_L_K * (heater.supply_c - heater.inlet_c) / 3600
 
 
-def _profile_kwh(demand: Demand, site: Site, margin_steps: int) -> np.ndarray:
+def _profile_kwh(demand: DrawSettings, site: Site, margin_steps: int) -> np.ndarray:
     """The heat that the usual home draws in each step of the data, and of a margin on both sides."""
     margin_hours = site.step_hours * np.arange(1, margin_steps + 1)
     hours_before = site.local_hour[0] - margin_hours[::-1]

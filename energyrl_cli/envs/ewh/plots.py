@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
+from energyrl_cli.core.optional import Tables
 from energyrl_cli.core.plotting import (
     BLUE,
     GREEN,
@@ -17,7 +18,6 @@ from energyrl_cli.core.plotting import (
     legends,
     middle_days,
 )
-from energyrl_cli.core.protocols import Tables
 
 
 def heater(thermostat: pd.DataFrame | None, trace: pd.DataFrame, agent: str) -> Figure:

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from energyrl_cli.core.protocols import Search
+from energyrl_cli.core.optional import Search
 from energyrl_cli.core.rollout import run_from
 from energyrl_cli.core.task import Task
 from energyrl_cli.envs.ewh.params import ROW, state_size, tanks_c

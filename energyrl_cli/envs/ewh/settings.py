@@ -10,7 +10,7 @@ from energyrl_cli.physics.heater import HeaterSettings
 from energyrl_cli.schema import Count, HourlyShape, NonNegative, Positive, Section, Share
 
 
-class Demand(Section):
+class DrawSettings(Section):
     """How much hot water the usual home draws and when, and how far homes differ."""
 
     kwh_per_day: Annotated[float, Field(gt=0, le=500)]
@@ -83,7 +83,7 @@ class IslandSettings(EnvSettings):
     day: Count | None
     seed: Annotated[int, Field(ge=0)]
     heater: HeaterSettings
-    demand: Demand
+    demand: DrawSettings
     comfort: Comfort
     battery: BatterySettings
     link: LinkSettings

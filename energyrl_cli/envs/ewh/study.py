@@ -3,7 +3,7 @@
 import pandas as pd
 from matplotlib.figure import Figure
 
-from energyrl_cli.core.protocols import StudySection
+from energyrl_cli.core.optional import StudySection
 
 SAVINGS = {
     "diesel_saving_percent": "The island's diesel saved, %",

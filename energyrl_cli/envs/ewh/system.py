@@ -9,19 +9,7 @@ import numpy as np
 import pandas as pd
 from cachetools import LRUCache
 
-from energyrl_cli.core.protocols import (
-    Fleet,
-    HasExportConstants,
-    HasFigures,
-    HasGuards,
-    HasRunTables,
-    HasStudySection,
-    PlansBySearch,
-    ScoredRun,
-    Search,
-    StudySection,
-    Tables,
-)
+from energyrl_cli.core.optional import ScoredRun, Search, StudySection, Tables
 from energyrl_cli.core.rollout import for_each_block, trace_rows
 from energyrl_cli.core.settings import PaperReward, RewardSettings
 from energyrl_cli.core.system import System
@@ -48,9 +36,7 @@ COLD_SHARES = ("cold_draw_share", "worst_week_cold_draw_share")
 _forecasts: LRUCache[Any, list[np.ndarray]] = LRUCache(4)
 
 
-class IslandSystem(
-    System, Fleet, PlansBySearch, HasGuards, HasExportConstants, HasRunTables, HasFigures, HasStudySection
-):
+class IslandSystem(System):
     """Each heater is an agent. It sees its own tank and the tariff that it last heard, and sets its duty."""
 
     summary = "an island's water heaters, which learn to follow a virtual tariff (Xu et al. 2021)"

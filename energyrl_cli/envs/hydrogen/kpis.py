@@ -8,6 +8,7 @@ from energyrl_cli.core.weights import WeightedReward
 from energyrl_cli.envs.hydrogen.settings import Trials
 
 SUMMED = ("profit", "income", "battery_cost", "hydrogen_cost", "stored_change_kwh")
+STORE_COLUMNS = ("charge_kw", "discharge_kw", "soc_kwh", "electrolyser_kw", "fuel_cell_kw", "hydrogen_kwh")
 FLOWS = ("pv", "charge", "discharge", "electrolyser", "fuel_cell")
 
 
@@ -17,8 +18,8 @@ def measure(trace: pd.DataFrame, step_hours: float, trials: Trials) -> dict[str,
     kpis |= {f"{flow}_kwh": trace[f"{flow}_kw"].sum() * step_hours for flow in FLOWS}
     kpis |= {
         "cost": -kpis["income"],
-        "sold_kwh": trace["sold_kw"].clip(lower=0).sum() * step_hours,
-        "bought_kwh": (-trace["sold_kw"]).clip(lower=0).sum() * step_hours,
+        "sold_kwh": trace["export_kw"].sum() * step_hours,
+        "bought_kwh": trace["import_kw"].sum() * step_hours,
         "swing_kw": trace["swing_kw"].mean(),
         "hours": len(trace) * step_hours,
         "profit_per_day": trace["profit"].mean() * 24 / step_hours,

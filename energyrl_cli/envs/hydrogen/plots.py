@@ -4,55 +4,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from energyrl_cli.core.plotting import (
-    BLUE,
-    GREEN,
-    ORANGE,
-    PINK,
-    RED,
-    SKY,
-    day_panels,
-    drawn,
-    first_date,
-    legends,
-    middle_days,
-    money_label,
-    price_line,
-    spaced_ticks,
-)
-from energyrl_cli.core.protocols import Tables
+from energyrl_cli.core.optional import Tables
+from energyrl_cli.core.plotting import BLUE, PINK, drawn, legends, money_label, spaced_ticks
+from energyrl_cli.envs.site import plots
+from energyrl_cli.envs.site.devices.hydrogen.device import Hydrogen
 
 
 def dispatch(trace: pd.DataFrame, agent: str) -> Figure:
-    """Draw a week of the PV and the sales, each store's power, and the energy that they hold."""
-    shown = middle_days(trace, 7)
-    figure, (trade, battery, gas, stores) = day_panels(shown, [1.8, 1.5, 1.5, 1.3])
-    days = shown["day"]
-    trade.fill_between(days, shown["pv_kw"], step="post", color=ORANGE, alpha=0.5, lw=0, label="PV")
-    trade.step(days, shown["sold_kw"], where="post", color=BLUE, lw=1, label="sold")
-    trade.set(title=f"Under {agent}, from {first_date(shown)}", ylabel="kW")
-    for axes, title, flows in (
-        (battery, "Battery", ("charge", "discharge")),
-        (gas, "Hydrogen", ("electrolyser", "fuel_cell")),
-    ):
-        for flow, sign, colour in zip(flows, (1, -1), (GREEN, RED), strict=True):
-            axes.fill_between(
-                days,
-                sign * shown[f"{flow}_kw"],
-                step="post",
-                color=colour,
-                lw=0,
-                label=flow.replace("_", " "),
-            )
-        axes.set(title=title, ylabel="kW")
+    """Draw a week as for any site."""
+    panel = Hydrogen.panel
     if not trace[["electrolyser_kw", "fuel_cell_kw"]].to_numpy().any():
-        gas.set(title="Hydrogen: not used in this run. It pays in experiment=hydrogen_gas", yticks=[])
-    price_line(battery, shown)
-    stores.plot(days, shown["soc_kwh"], color=SKY, label="battery")
-    stores.plot(days, shown["hydrogen_kwh"], color=PINK, label="hydrogen")
-    stores.set(title="Stored energy", ylabel="kWh", ylim=0)
-    legends(trade, battery, gas, stores)
-    return figure
+        panel = panel._replace(title="Hydrogen: not used in this run. It pays in experiment=hydrogen_gas")
+    return plots.dispatch(trace, agent, [panel])
 
 
 def monthly(table: pd.DataFrame, agent: str) -> Figure:

@@ -8,9 +8,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from energyrl_cli.core import slots
-from energyrl_cli.envs.hydrogen.step import CONTROLS, SOC_KWH, Plant
+from energyrl_cli.envs.site.features import Recorded
+from energyrl_cli.envs.site.params import BATTERY_KW, SOC_KWH, SiteParams
 from energyrl_cli.jit import supplies
 
 RULES = {
@@ -41,19 +43,29 @@ class Thresholds(NamedTuple):
 
 
 @supplies(slots.act, Thresholds)
-def _trade(rule: Thresholds, plant: Plant, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+def _trade(rule: Thresholds, plant: SiteParams, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+    gas = plant.stores.first
     for store in range(2):
         which = int(rule.levels[store, 0])
         if which == CHEAPER_AHEAD:
-            soc = state[SOC_KWH] * plant.wear.soc_per_kwh
+            soc = state[SOC_KWH] * plant.usage.soc_per_kwh
             fills = rule.signals[t, CHEAPER_AHEAD] < rule.levels[store, 1] * (1 - soc)
             empties = rule.signals[t, DEARER_AHEAD] < rule.levels[store, 2] * soc and not fills
         else:
             fills = rule.signals[t, which] < rule.levels[store, 1]
             empties = rule.signals[t, which] > rule.levels[store, 2]
-        fill_kw = plant.electrolyser.power_kw if store else plant.battery.charge_power_kw
-        empty_kw = plant.fuel_cell.power_kw if store else plant.battery.power_kw
+        fill_kw = gas.electrolyser.power_kw if store else plant.battery.charge_power_kw
+        empty_kw = gas.fuel_cell.power_kw if store else plant.battery.power_kw
         actions[0, store] = fill_kw * fills - empty_kw * empties
+
+
+def signals_of(ahead: Recorded) -> np.ndarray:
+    """What the rule may go by, from a task's features: a column for each of SIGNALS."""
+    price = ahead.series["price"]
+    day_mean = pd.Series(price).groupby(ahead.site.local_day).transform("mean").to_numpy()
+    over_middle = (ahead("fall_ahead") - ahead("rise_ahead")) / 2
+    signals = [price, price - day_mean, over_middle, ahead("cheaper_ahead"), ahead("dearer_ahead")]
+    return np.nan_to_num(np.column_stack(signals))
 
 
 def _trials(signals: np.ndarray, store: int) -> Iterator[tuple[int, float, float]]:
@@ -63,7 +75,7 @@ def _trials(signals: np.ndarray, store: int) -> Iterator[tuple[int, float, float
         edges = np.r_[-np.inf, (values[1:] + values[:-1]) / 2]
         for low, high in itertools.combinations_with_replacement(edges, 2):
             yield which, low, high
-    if store == CONTROLS.battery_kw:
+    if store == BATTERY_KW:
         for fill_scale, empty_scale in itertools.product(LINE_SCALES, repeat=2):
             yield CHEAPER_AHEAD, fill_scale, empty_scale
 

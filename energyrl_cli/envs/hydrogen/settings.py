@@ -1,11 +1,11 @@
 """The PV, battery and hydrogen plant's config sections."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from energyrl_cli.envs.site.devices.hydrogen.device import HydrogenKeys
 from energyrl_cli.grid.connection import ConnectedSettings
-from energyrl_cli.physics.hydrogen import StackSettings
 from energyrl_cli.schema import Count, Efficiency, NonNegative, Positive, Section, Share
 
 
@@ -20,13 +20,6 @@ class WearSettings(Section):
     plan_layers: Annotated[int, Field(ge=1, le=20)]
 
 
-class Vessel(Section):
-    """The store of hydrogen."""
-
-    capacity_kwh: NonNegative
-    leak_per_hour: Annotated[float, Field(ge=0, lt=1)]
-
-
 class Trials(Section):
     """Scoring on `count` trials, each of that many random `days`. A count of 0 turns it off."""
 
@@ -35,8 +28,15 @@ class Trials(Section):
     seed: Annotated[int, Field(ge=0)]
 
 
-class PlantSettings(ConnectedSettings):
+class PlantSettings(ConnectedSettings, HydrogenKeys):
     """The `env` section. `conf/env/hydrogen.yaml` has the defaults and explains the keys."""
+
+    # What the plant is, in the terms of `SiteSettings`.
+    discharge_to_grid: ClassVar[bool] = True
+    export_price: ClassVar[float] = 0.0
+    export_price_share: ClassVar[float] = 0.0
+    peak_charge_per_kw_month: ClassVar[float] = 0.0
+    peak_quantile: ClassVar[float] = 0.0
 
     step_minutes: Annotated[int, Field(ge=5, le=60)] | None
     case: Literal[1, 2, 3, 4]
@@ -45,9 +45,6 @@ class PlantSettings(ConnectedSettings):
     random_start_soc: Share | None
     trials: Trials
     wear: WearSettings
-    electrolyser: StackSettings
-    fuel_cell: StackSettings
-    vessel: Vessel
 
     @model_validator(mode="after")
     def _starts_one_way(self) -> Self:

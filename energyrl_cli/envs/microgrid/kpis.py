@@ -7,13 +7,13 @@ import pandas as pd
 
 from energyrl_cli.core.settings import PaperReward, RewardSettings
 from energyrl_cli.core.weights import WeightedReward
-from energyrl_cli.envs.microgrid.params import Weights
+from energyrl_cli.envs.microgrid.params import TermWeights
 from energyrl_cli.envs.microgrid.settings import DispatchReward, GridSettings
 
 FLOWS = ("generator", "demand", "unserved", "pv", "free_consumer")
 
 
-def reward_weights(settings: GridSettings, reward: RewardSettings | None, unit_kw: float) -> Weights:
+def reward_weights(settings: GridSettings, reward: RewardSettings | None, unit_kw: float) -> TermWeights:
     """The weights of a reward. Without one, the agents pay for generator energy and unserved energy."""
     scheme = settings.scheme.model_dump(exclude={"corridor", "useful", "penalties"})
     units_per_kw = 1 / unit_kw
@@ -28,7 +28,7 @@ def reward_weights(settings: GridSettings, reward: RewardSettings | None, unit_k
     if settings.observe != "targets":  # nobody is paid for being near a target that they cannot see
         scheme |= {"charging": 0.0, "distance": 0.0, "remainder": 0.0, "imbalance": scheme["distance"]}
         scheme["useful"] = settings.scheme.useful * units_per_kw
-    return Weights(
+    return TermWeights(
         **{name: on_scheme * weight for name, weight in scheme.items()},
         generator=on_objective * units_per_kw,
         unserved=on_objective * settings.unserved_weight * units_per_kw,

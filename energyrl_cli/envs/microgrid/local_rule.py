@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from energyrl_cli.core import slots
-from energyrl_cli.envs.microgrid.params import BATTERY, CONSUMER, FREE_CONSUMER, GENERATOR, PV, Grid
+from energyrl_cli.envs.microgrid.params import BATTERY, CONSUMER, FREE_CONSUMER, GENERATOR, PV, Microgrid
 from energyrl_cli.envs.microgrid.rules import tapered_kw
 from energyrl_cli.envs.microgrid.step import CHOICE, OBSERVED
 from energyrl_cli.jit import inline, supplies
@@ -26,7 +26,7 @@ class LocalRule(NamedTuple):
 
 
 @inline
-def _batteries_kw(rule: LocalRule, params: Grid, charge: float, surplus_kw: float) -> float:
+def _batteries_kw(rule: LocalRule, params: Microgrid, charge: float, surplus_kw: float) -> float:
     """What all the batteries do at this charge, from 0 to 1."""
     count = params.counts[BATTERY]
     return count * tapered_kw(
@@ -35,7 +35,7 @@ def _batteries_kw(rule: LocalRule, params: Grid, charge: float, surplus_kw: floa
 
 
 @inline
-def _guessed_batteries_kw(rule: LocalRule, params: Grid, seen: np.ndarray, own_kw: float) -> float:
+def _guessed_batteries_kw(rule: LocalRule, params: Microgrid, seen: np.ndarray, own_kw: float) -> float:
     """What the batteries will do, from what the last step's totals say that they did.
 
     `own_kw` is what the agent's kind took from the grid in that step.
@@ -57,7 +57,7 @@ def _guessed_batteries_kw(rule: LocalRule, params: Grid, seen: np.ndarray, own_k
 
 
 @inline
-def _change_kw(rule: LocalRule, params: Grid, kind: int, seen: np.ndarray) -> float:
+def _change_kw(rule: LocalRule, params: Microgrid, kind: int, seen: np.ndarray) -> float:
     """By how much an agent other than a battery wants to change its load."""
     load_kw = seen[OBSERVED.load_0] * params.unit_kw
     surplus_kw = seen[OBSERVED.surplus_0] * params.unit_kw
@@ -83,7 +83,7 @@ def _change_kw(rule: LocalRule, params: Grid, kind: int, seen: np.ndarray) -> fl
 
 
 @supplies(slots.act, LocalRule)
-def _act(rule: LocalRule, params: Grid, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+def _act(rule: LocalRule, params: Microgrid, state: np.ndarray, t: int, actions: np.ndarray) -> None:
     slots.observe(params, state, t, rule.observed)
     for agent in range(len(params.kinds)):
         kind = params.kinds[agent]

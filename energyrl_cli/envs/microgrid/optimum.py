@@ -3,7 +3,15 @@
 import numpy as np
 
 from energyrl_cli.core.solver import Program, Term
-from energyrl_cli.envs.microgrid.params import BATTERY, CONSUMER, FREE_CONSUMER, GENERATOR, PV, Grid, loads_kw
+from energyrl_cli.envs.microgrid.params import (
+    BATTERY,
+    CONSUMER,
+    FREE_CONSUMER,
+    GENERATOR,
+    PV,
+    Microgrid,
+    loads_kw,
+)
 from energyrl_cli.grid.battery_program import add_battery
 
 # These only choose among plans with the same objective: stay balanced, follow profiles, do not cycle.
@@ -29,7 +37,7 @@ def _add_ramped_load(
 
 def _add_follower(
     program: Program,
-    params: Grid,
+    params: Microgrid,
     agent: int,
     first_kw: float,
     profile_kw: np.ndarray,
@@ -53,7 +61,7 @@ def _add_follower(
 
 
 def _add_alike(
-    program: Program, params: Grid, kind: int, first_kw: np.ndarray, steps: int, cost: float
+    program: Program, params: Microgrid, kind: int, first_kw: np.ndarray, steps: int, cost: float
 ) -> np.ndarray:
     """Add the generators or the free consumers, and return the variables of one agent's load.
 
@@ -67,7 +75,7 @@ def _add_alike(
     return _add_ramped_load(program, start_kw, rating_kw, ramp_kw, ramp_kw, cost * count)
 
 
-def least_profile_error_kw(params: Grid, state: np.ndarray, start: int, end: int) -> float:
+def least_profile_error_kw(params: Microgrid, state: np.ndarray, start: int, end: int) -> float:
     """The least distance from their profiles that the ramps allow, summed over the steps and the followers.
 
     Without a free consumer the PV is meant to give way, and so it does not count.
@@ -86,7 +94,7 @@ def least_profile_error_kw(params: Grid, state: np.ndarray, start: int, end: int
 
 
 def _best_loads_kw(
-    params: Grid, first_kw: np.ndarray, start: int, end: int, unserved_weight: float
+    params: Microgrid, first_kw: np.ndarray, start: int, end: int, unserved_weight: float
 ) -> list[np.ndarray]:
     """Solve the program, and return each agent's load in each step."""
     program = Program()
@@ -125,7 +133,9 @@ def _best_loads_kw(
     return [values[load] for load in followers] + [by_kind_kw[kind] for kind in other_kinds]
 
 
-def best_actions(params: Grid, state: np.ndarray, start: int, end: int, unserved_weight: float) -> np.ndarray:
+def best_actions(
+    params: Microgrid, state: np.ndarray, start: int, end: int, unserved_weight: float
+) -> np.ndarray:
     """The actions with the least generator plus weighted unserved energy, shaped (steps, agents, 1)."""
     first_kw = loads_kw(state)
     actions = np.zeros((end - start, len(params.kinds), 1))

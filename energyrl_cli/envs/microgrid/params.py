@@ -56,7 +56,7 @@ FIRST_AGENT_COLUMN = len(ROW)
 REWARD_TERMS = tuple(name for name in ROW._fields if name.startswith("reward_"))
 
 
-class Weights(NamedTuple):
+class TermWeights(NamedTuple):
     """The weights of a reward's terms."""
 
     # The paper's scheme.
@@ -75,7 +75,7 @@ class Weights(NamedTuple):
     imbalance: float = 0.0  # what a free consumer pays for the grid's
 
 
-class Grid(NamedTuple):
+class Microgrid(NamedTuple):
     """The parameters of the task."""
 
     profiles_kw: np.ndarray  # a row for each step and one more, with a column for each follower
@@ -93,7 +93,7 @@ class Grid(NamedTuple):
     shows_targets: bool  # whether agents observe what a central dispatcher would ask of them
     shares_charge: bool  # whether all agents observe the batteries' charge
     has_battery_steps: bool  # whether the dispatcher keeps the batteries to their discrete actions
-    weights: Weights
+    weights: TermWeights
 
 
 @inline

@@ -6,6 +6,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from energyrl_cli.core.optional import Tables
 from energyrl_cli.core.plotting import (
     BLUE,
     GREEN,
@@ -18,7 +19,6 @@ from energyrl_cli.core.plotting import (
     legends,
     middle_days,
 )
-from energyrl_cli.core.protocols import Tables
 from energyrl_cli.envs.microgrid.params import KINDS
 
 SHOWN_AGENTS = 5  # of each kind

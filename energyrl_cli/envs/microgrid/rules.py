@@ -13,7 +13,7 @@ from energyrl_cli.envs.microgrid.params import (
     GENERATOR,
     GRID_STATE,
     PV,
-    Grid,
+    Microgrid,
     agent_index,
 )
 from energyrl_cli.envs.microgrid.targets import battery_flow, moved_kw, set_targets
@@ -35,7 +35,7 @@ class Dispatch(NamedTuple):
 
 
 @inline
-def tapered_kw(params: Grid, soc_kwh: float, wanted_kw: float, taper_steps: float) -> float:
+def tapered_kw(params: Microgrid, soc_kwh: float, wanted_kw: float, taper_steps: float) -> float:
     """The power of one battery that slows down before it is empty or full, so that others can ramp up."""
     battery = params.battery
     most_kw = min((battery.max_kwh - soc_kwh) * battery.charge_kw_per_kwh / taper_steps, battery.power_kw)
@@ -46,7 +46,9 @@ def tapered_kw(params: Grid, soc_kwh: float, wanted_kw: float, taper_steps: floa
 
 
 @inline
-def _aim(params: Grid, state: np.ndarray, t: int, actions: np.ndarray, kind: int, total_kw: float) -> float:
+def _aim(
+    params: Microgrid, state: np.ndarray, t: int, actions: np.ndarray, kind: int, total_kw: float
+) -> float:
     """Move the agents of a kind toward equal shares of a total, and return the total that they reach."""
     reached_kw = 0.0
     for agent in range(len(params.kinds)):
@@ -66,7 +68,9 @@ def _aim(params: Grid, state: np.ndarray, t: int, actions: np.ndarray, kind: int
 
 
 @inline
-def _follow_profiles(params: Grid, state: np.ndarray, t: int, actions: np.ndarray, pv_share: float) -> None:
+def _follow_profiles(
+    params: Microgrid, state: np.ndarray, t: int, actions: np.ndarray, pv_share: float
+) -> None:
     """Move the consumers toward their profiles, and the PV toward that share of the most it can reach."""
     for agent in range(params.counts[PV] + params.counts[CONSUMER]):
         kind = params.kinds[agent]
@@ -78,7 +82,7 @@ def _follow_profiles(params: Grid, state: np.ndarray, t: int, actions: np.ndarra
 
 
 @supplies(slots.act, Dispatch)
-def _dispatch(rule: Dispatch, params: Grid, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+def _dispatch(rule: Dispatch, params: Microgrid, state: np.ndarray, t: int, actions: np.ndarray) -> None:
     offered_kw = state[GRID_STATE.offered_kw]
     surplus_kw = offered_kw - state[GRID_STATE.wanted_kw]
     # What cannot be ramped down in time is there anyway.
@@ -115,7 +119,7 @@ class Copier(NamedTuple):
 
 
 @supplies(slots.act, Copier)
-def _copy_targets(copier: Copier, params: Grid, state: np.ndarray, t: int, actions: np.ndarray) -> None:
+def _copy_targets(copier: Copier, params: Microgrid, state: np.ndarray, t: int, actions: np.ndarray) -> None:
     if copier.takes_steps:
         # The others must be told of the step that the battery will really take.
         set_targets(params, state, t, True)
@@ -135,7 +139,7 @@ def _copy_targets(copier: Copier, params: Grid, state: np.ndarray, t: int, actio
 
 
 @inline
-def _nearest_step(params: Grid, state: np.ndarray, t: int, agent: int) -> float:
+def _nearest_step(params: Microgrid, state: np.ndarray, t: int, agent: int) -> float:
     """The discrete action that ends nearest to the agent's target."""
     kind = params.kinds[agent]
     best_share = 0.0

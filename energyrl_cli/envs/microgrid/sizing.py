@@ -12,8 +12,8 @@ from energyrl_cli.envs.microgrid.params import (
     GENERATOR,
     KINDS,
     PV,
-    Grid,
-    Weights,
+    Microgrid,
+    TermWeights,
 )
 from energyrl_cli.envs.microgrid.settings import GridSettings
 from energyrl_cli.errors import UserError
@@ -55,7 +55,7 @@ class Sizing:
         return 1 / max(self.counts[kind], 1) if self._settings.split_profiles else 1.0
 
     def _profiles_kw(self, part: Part) -> np.ndarray:
-        """The `Grid.profiles_kw` of a part. They are 0 where it may not look."""
+        """The `Microgrid.profiles_kw` of a part. They are 0 where it may not look."""
         columns = []
         for kind, series_kw in self._series_kw.items():
             visible_kw = pd.Series(np.where(part.visible, series_kw, np.nan)) * self._share(kind)
@@ -88,7 +88,7 @@ class Sizing:
         )
 
     def _ratings_kw(self) -> tuple[float, ...]:
-        """The `Grid.rating_kw`. By default generators cover the peak load, and free consumers the peak PV."""
+        """The `rating_kw`. By default generators cover the peak load, and free consumers the peak PV."""
         trained_kw = self._profiles_kw(self._train)[self._train.steps]
         generators_kw = self._settings.generator_kw
         if generators_kw is None:
@@ -111,10 +111,10 @@ class Sizing:
         steps_up = np.array(self._settings.battery_steps if kind == BATTERY else self._settings.steps)
         return np.r_[-steps_up[::-1], 0, steps_up]
 
-    def params(self, part: Part) -> Grid:
+    def params(self, part: Part) -> Microgrid:
         """The parameters of the task on one part of the data, with all weights at 0."""
         every_kind = range(len(KINDS))
-        return Grid(
+        return Microgrid(
             profiles_kw=self._profiles_kw(part),
             kinds=np.repeat(every_kind, self.counts),
             counts=self.counts,
@@ -130,5 +130,5 @@ class Sizing:
             shows_targets=self._settings.observe == "targets",
             shares_charge=self._settings.observe == "shared",
             has_battery_steps=self._settings.battery_target == "steps",
-            weights=Weights(),
+            weights=TermWeights(),
         )

@@ -17,7 +17,7 @@ from energyrl_cli.envs.microgrid.params import (
     PAST,
     PV,
     ROW,
-    Grid,
+    Microgrid,
     agent_index,
 )
 from energyrl_cli.envs.microgrid.targets import battery_flow, moved_kw, remainder_kw, set_targets
@@ -70,7 +70,7 @@ class Totals(NamedTuple):
 
 
 @inline
-def _agent_series(params: Grid, state: np.ndarray, t: int, agent: int) -> tuple[float, float]:
+def _agent_series(params: Microgrid, state: np.ndarray, t: int, agent: int) -> tuple[float, float]:
     """An agent's present values of the series `load` and `profile`.
 
     Gaps are compressed, so that a network can tell small ones apart and still sees large ones.
@@ -91,13 +91,13 @@ def _agent_series(params: Grid, state: np.ndarray, t: int, agent: int) -> tuple[
 
 
 @inline
-def _grid_series(params: Grid, made_kw: float, used_kw: float) -> tuple[float, float]:
+def _grid_series(params: Microgrid, made_kw: float, used_kw: float) -> tuple[float, float]:
     """The values of the series `production` and `consumption` for these totals."""
     return math.asinh((made_kw - used_kw) / params.tolerance_kw), used_kw / params.unit_kw
 
 
 @inline
-def _remember_agent(params: Grid, state: np.ndarray, t: int, agent: int) -> None:
+def _remember_agent(params: Microgrid, state: np.ndarray, t: int, agent: int) -> None:
     """Make an agent's present values the newest of its past ones."""
     load, profile = _agent_series(params, state, t, agent)
     for age in range(PAST - 1, 0, -1):
@@ -108,7 +108,7 @@ def _remember_agent(params: Grid, state: np.ndarray, t: int, agent: int) -> None
 
 
 @inline
-def _remember_grid(params: Grid, state: np.ndarray, made_kw: float, used_kw: float) -> None:
+def _remember_grid(params: Microgrid, state: np.ndarray, made_kw: float, used_kw: float) -> None:
     """Make these totals the newest of the grid's past ones."""
     production, consumption = _grid_series(params, made_kw, used_kw)
     for age in range(PAST - 1, 0, -1):
@@ -119,15 +119,15 @@ def _remember_grid(params: Grid, state: np.ndarray, made_kw: float, used_kw: flo
 
 
 @inline
-def _stored_kwh(params: Grid, state: np.ndarray) -> float:
+def _stored_kwh(params: Microgrid, state: np.ndarray) -> float:
     total_kwh = 0.0
     for agent in range(len(params.kinds)):
         total_kwh += state[agent_index(agent, AGENT_STATE.soc_kwh)] * (params.kinds[agent] == BATTERY)
     return total_kwh
 
 
-@supplies(slots.observe, Grid)
-def observe(params: Grid, state: np.ndarray, t: int, observed: np.ndarray) -> None:
+@supplies(slots.observe, Microgrid)
+def observe(params: Microgrid, state: np.ndarray, t: int, observed: np.ndarray) -> None:
     """For the step at hand, the totals are what the PV offers and what the consumers want."""
     production, consumption = _grid_series(params, state[GRID_STATE.offered_kw], state[GRID_STATE.wanted_kw])
     surplus_kw = state[GRID_STATE.offered_kw] - state[GRID_STATE.wanted_kw]
@@ -161,7 +161,7 @@ def observe(params: Grid, state: np.ndarray, t: int, observed: np.ndarray) -> No
 
 
 @inline
-def _move_agents(params: Grid, state: np.ndarray, t: int, actions: np.ndarray) -> Totals:
+def _move_agents(params: Microgrid, state: np.ndarray, t: int, actions: np.ndarray) -> Totals:
     """Give every agent the load that its action leads to, and add the loads up."""
     pv_kw = consumer_kw = charge_kw = discharge_kw = generator_kw = free_consumer_kw = 0.0
     pv_profile_kw = shed_kw = profile_error_kw = total_soc_kwh = 0.0
@@ -206,12 +206,12 @@ def _move_agents(params: Grid, state: np.ndarray, t: int, actions: np.ndarray) -
 
 
 @inline
-def _penalised(params: Grid, tolerances: float) -> float:
+def _penalised(params: Microgrid, tolerances: float) -> float:
     return tolerances if params.has_linear_penalties else math.asinh(tolerances)
 
 
 @inline
-def _agent_reward(params: Grid, state: np.ndarray, agent: int, totals: Totals) -> tuple[int, float]:
+def _agent_reward(params: Microgrid, state: np.ndarray, agent: int, totals: Totals) -> tuple[int, float]:
     """An agent's own part of the paper's scheme. Returns its column in `ROW`, and the reward."""
     kind = params.kinds[agent]
     weights = params.weights
@@ -248,9 +248,14 @@ def _write_totals(totals: Totals, row: np.ndarray) -> None:
     row[ROW.profile_error_kw] = totals.profile_error_kw
 
 
-@supplies(slots.step, Grid)
+@supplies(slots.step, Microgrid)
 def step(
-    params: Grid, state: np.ndarray, t: int, actions: np.ndarray, rewards: np.ndarray, row: np.ndarray | None
+    params: Microgrid,
+    state: np.ndarray,
+    t: int,
+    actions: np.ndarray,
+    rewards: np.ndarray,
+    row: np.ndarray | None,
 ) -> bool:
     """All agents move at once. Each earns a reward that all share, and one for its own part."""
     totals = _move_agents(params, state, t, actions)
@@ -298,8 +303,10 @@ def step(
     return False
 
 
-@supplies(slots.decode, Grid)
-def decode(params: Grid, state: np.ndarray, t: int, agent: int, choice: int, actions: np.ndarray) -> None:
+@supplies(slots.decode, Microgrid)
+def decode(
+    params: Microgrid, state: np.ndarray, t: int, agent: int, choice: int, actions: np.ndarray
+) -> None:
     actions[agent, 0] = params.shares[params.kinds[agent], choice]
 
 
@@ -307,7 +314,7 @@ def decode(params: Grid, state: np.ndarray, t: int, agent: int, choice: int, act
 
 
 @routine
-def settle(params: Grid, state: np.ndarray, t: int, soc_share: float) -> None:
+def settle(params: Microgrid, state: np.ndarray, t: int, soc_share: float) -> None:
     """Overwrite `state` with one in which every agent has long been on its target for step `t`.
 
     The batteries hold `soc_share` of their usable charge.
@@ -333,8 +340,8 @@ def settle(params: Grid, state: np.ndarray, t: int, soc_share: float) -> None:
     set_targets(params, state, t, params.has_battery_steps)
 
 
-@supplies(slots.scatter, Grid)
-def scatter(params: Grid, state: np.ndarray, t: int, rng: np.random.Generator) -> None:
+@supplies(slots.scatter, Microgrid)
+def scatter(params: Microgrid, state: np.ndarray, t: int, rng: np.random.Generator) -> None:
     """Only the batteries' charge is random. A sixth of all starts have them empty, and a sixth full."""
     soc_share = min(max(1.5 * rng.random() - 0.25, 0.0), 1.0)
     settle(params, state, t, soc_share)

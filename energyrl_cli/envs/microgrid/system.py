@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.core.protocols import HasExportConstants, HasFigures, HasStudySection, StudySection, Tables
+from energyrl_cli.core.optional import StudySection, Tables
 from energyrl_cli.core.rollout import Replay, for_each_block, total_reward, trace_rows
 from energyrl_cli.core.settings import PaperReward, RewardSettings
 from energyrl_cli.core.system import System, Term
@@ -24,7 +24,7 @@ from energyrl_cli.envs.microgrid.params import (
     PV,
     REWARD_TERMS,
     ROW,
-    Grid,
+    Microgrid,
     state_size,
 )
 from energyrl_cli.envs.microgrid.settings import DispatchReward, GridSettings
@@ -45,7 +45,7 @@ def _grid_variables() -> list[StateVariable]:
     return variables
 
 
-def _agent_variables(params: Grid, agent_name: str, kind: int) -> list[StateVariable]:
+def _agent_variables(params: Microgrid, agent_name: str, kind: int) -> list[StateVariable]:
     """The entries of one agent's block of the state."""
     battery = params.battery
     if kind == BATTERY:
@@ -63,7 +63,7 @@ def _agent_variables(params: Grid, agent_name: str, kind: int) -> list[StateVari
     return [StateVariable(f"{agent_name}_{name}", *bounds[name]) for name in AGENT_STATE._fields]
 
 
-class MicrogridSystem(System, HasExportConstants, HasFigures, HasStudySection):
+class MicrogridSystem(System):
     """Agents of five kinds each move their own load, and together keep production and consumption equal."""
 
     summary = "a microgrid whose PV, loads, battery and generator are each an agent (Haemmerle et al. 2022)"

@@ -14,7 +14,7 @@ from energyrl_cli.envs.microgrid.params import (
     FREE_CONSUMER,
     GRID_STATE,
     PV,
-    Grid,
+    Microgrid,
     agent_index,
 )
 from energyrl_cli.jit import inline, routine
@@ -25,7 +25,7 @@ BATTERY_EXCESS = 0.5
 
 
 @inline
-def moved_kw(params: Grid, t: int, agent: int, load_kw: float, share: float) -> float:
+def moved_kw(params: Microgrid, t: int, agent: int, load_kw: float, share: float) -> float:
     """The load in step `t` of any agent but a battery, which had `load_kw` and takes the action `share`."""
     kind = params.kinds[agent]
     is_capped = kind == PV or (kind == CONSUMER and not params.overshoot)
@@ -35,14 +35,14 @@ def moved_kw(params: Grid, t: int, agent: int, load_kw: float, share: float) -> 
 
 
 @inline
-def battery_flow(params: Grid, soc_kwh: float, share: float) -> tuple[float, float]:
+def battery_flow(params: Microgrid, soc_kwh: float, share: float) -> tuple[float, float]:
     """A battery's load in kW under the action `share`, positive when charging, and its new charge in kWh."""
     charge_kw, discharge_kw, soc_kwh = exchange(params.battery, soc_kwh, share * params.battery.power_kw)
     return charge_kw - discharge_kw, soc_kwh
 
 
 @inline
-def remainder_kw(params: Grid, kind: int, left_kw: float) -> float:
+def remainder_kw(params: Microgrid, kind: int, left_kw: float) -> float:
     """One agent's part of `left_kw`, which is what the batteries leave.
 
     Free consumers share it if it is positive, a surplus. Generators share it if it is negative.
@@ -52,7 +52,7 @@ def remainder_kw(params: Grid, kind: int, left_kw: float) -> float:
 
 
 @inline
-def _reachable_kw(params: Grid, state: np.ndarray, t: int, agent: int) -> float:
+def _reachable_kw(params: Microgrid, state: np.ndarray, t: int, agent: int) -> float:
     """The load nearest to its profile that a follower can reach in step `t`."""
     load_kw = state[agent_index(agent, AGENT_STATE.load_kw)]
     share = (params.profiles_kw[t, agent] - load_kw) / params.ramp_kw[params.kinds[agent]]
@@ -60,7 +60,7 @@ def _reachable_kw(params: Grid, state: np.ndarray, t: int, agent: int) -> float:
 
 
 @inline
-def _battery_share(params: Grid, surplus_kw: float) -> float:
+def _battery_share(params: Microgrid, surplus_kw: float) -> float:
     """The batteries' largest discrete action that hardly passes the surplus, or the deficit."""
     allowed_kw = abs(surplus_kw) + BATTERY_EXCESS * params.tolerance_kw
     share = 0.0
@@ -71,7 +71,7 @@ def _battery_share(params: Grid, surplus_kw: float) -> float:
 
 
 @routine
-def set_targets(params: Grid, state: np.ndarray, t: int, has_battery_steps: bool) -> None:
+def set_targets(params: Microgrid, state: np.ndarray, t: int, has_battery_steps: bool) -> None:
     """Write into `state` what each agent should do in step `t`, if all the others do so too.
 
     The followers follow their profiles, the batteries take what they can, and the others meet the rest.

@@ -5,7 +5,7 @@ from cachetools import LRUCache, cached
 
 from energyrl_cli.envs.solar.optics import irradiance_w_m2
 from energyrl_cli.envs.solar.plant import INPUT
-from energyrl_cli.envs.solar.settings import Chiller, Demand, Mains, SolarSettings
+from energyrl_cli.envs.solar.settings import Chiller, HotWaterSettings, Mains, SolarSettings
 from energyrl_cli.errors import UserError
 from energyrl_cli.physics.tank import WATER_KJ_L_K
 from energyrl_cli.series.site import Site
@@ -41,7 +41,7 @@ def _site_mains_c(mains: Mains, site: Site) -> np.ndarray:
     )
 
 
-def _draw_l_h(demand: Demand, site: Site) -> np.ndarray:
+def _draw_l_h(demand: HotWaterSettings, site: Site) -> np.ndarray:
     """The hot water that is drawn at each step: the site's own series, or else the daily profile."""
     if "draws" in site.series:
         return np.maximum(site.series["draws"], 0)

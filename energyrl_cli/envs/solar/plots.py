@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from energyrl_cli.core.optional import Tables
 from energyrl_cli.core.plotting import BLUE, GREEN, ORANGE, PINK, spaced_ticks
-from energyrl_cli.core.protocols import Tables
 
 # The label and the colour of each source of heat.
 SOURCES = {"solar": ("solar", ORANGE), "chiller": ("chiller", GREEN), "heat_pump": ("heat pump", BLUE)}

@@ -96,7 +96,7 @@ class Comfort(Section):
     shortfall_weight: NonNegative = 20.0
 
 
-class Demand(Section):
+class HotWaterSettings(Section):
     """How much hot water is drawn, when, and how warm it must be."""
 
     litres_per_day: NonNegative
@@ -134,7 +134,7 @@ class SolarSettings(EnvSettings):
     tanks: Tanks
     chiller: Chiller
     heat_pump: HeatPump
-    demand: Demand
+    demand: HotWaterSettings
     mains: Mains
     pumps: Pumps = Pumps()
     hygiene: Hygiene = Hygiene()

@@ -10,7 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from energyrl_cli.core.protocols import StudySection
+from energyrl_cli.core.optional import StudySection
 from energyrl_cli.core.weights import WEIGHT_KEYS
 
 MONTH = "env.month"

@@ -10,15 +10,7 @@ import numpy as np
 import pandas as pd
 from cachetools import LRUCache
 
-from energyrl_cli.core.protocols import (
-    HasFigures,
-    HasRunTables,
-    HasStudySection,
-    ObjectiveFollowsReward,
-    ScoredRun,
-    StudySection,
-    Tables,
-)
+from energyrl_cli.core.optional import ScoredRun, StudySection, Tables
 from energyrl_cli.core.rollout import Replay, trace_rows
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System, Term
@@ -42,7 +34,7 @@ from energyrl_cli.series.split import Part, Split, split_site
 EVEN_WEIGHTS = SolarReward(name="weighted", alpha=1 / 3, beta=1 / 3, gamma=1 / 3)
 
 
-class SolarSystem(System, ObjectiveFollowsReward, HasRunTables, HasFigures, HasStudySection):
+class SolarSystem(System):
     """One agent chooses, a few times a day, which of the solar pump and the recovery pump run."""
 
     summary = "a hot-water plant with collectors, heat recovery and heat pumps (Correa-Jullian et al. 2020)"

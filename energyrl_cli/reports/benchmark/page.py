@@ -11,7 +11,7 @@ from energyrl_cli.runs.folder import FINISHED, RunFolder
 from energyrl_cli.runs.study import read_plan
 
 
-class Table(NamedTuple):
+class HeadedTable(NamedTuple):
     """A table with its heading, and the cells that are bold, as (row, column)."""
 
     title: str
@@ -33,7 +33,7 @@ def _agents(results: Sequence[TaskResult]) -> list[str]:
     return list(dict.fromkeys(agent for result in results for agent in result.jobs))
 
 
-def share_table(results: Sequence[TaskResult]) -> Table:
+def share_table(results: Sequence[TaskResult]) -> HeadedTable:
     agents = _agents(results)
     rows = []
     bold = set()
@@ -50,12 +50,12 @@ def share_table(results: Sequence[TaskResult]) -> Table:
         "The figures are optimum_share, which is 0 for the baseline and 1 for the optimum. The best "
         "controller of each task is bold, and so is any that ties with it."
     )
-    return Table(
+    return HeadedTable(
         "The share of the optimum's gain", caption, ["Task", "Best rule", *agents], rows, frozenset(bold)
     )
 
 
-def _gap_table(results: Sequence[TaskResult]) -> Table:
+def _gap_table(results: Sequence[TaskResult]) -> HeadedTable:
     agents = _agents(results)
 
     def cell(result: TaskResult, agent: str) -> str:
@@ -71,31 +71,31 @@ def _gap_table(results: Sequence[TaskResult]) -> Table:
         "or under a demand charge month by month. It is a tie if the interval holds 0, or if the gap is "
         "under 0.005."
     )
-    return Table("Against the best rule", caption, ["Task", "Periods", *agents], rows)
+    return HeadedTable("Against the best rule", caption, ["Task", "Periods", *agents], rows)
 
 
-def _time_table(results: Sequence[TaskResult]) -> Table:
+def _time_table(results: Sequence[TaskResult]) -> HeadedTable:
     agents = _agents(results)
     rows = [
         [one.name, *(f"{one.training_seconds(agent):,.1f}" if agent in one.jobs else "" for agent in agents)]
         for one in results
     ]
     caption = "Seconds for one seed, with all its folds and without compiling. A planner's are its planning."
-    return Table("Training time", caption, ["Task", *agents], rows)
+    return HeadedTable("Training time", caption, ["Task", *agents], rows)
 
 
-def _published_table(result: TaskResult) -> Table:
+def _published_table(result: TaskResult) -> HeadedTable:
     published = result.about["published"]
     ours = dict.fromkeys([*result.rules, *result.jobs, "optimal"])
     rows = [[name, f"{figure:.4f}"] for name, figure in published["figures"].items()]
     rows += [[name, f"{result.kpi(name, published['kpi']):.4f}"] for name in ours]
     caption = "The published figures come first, and then those of this run."
-    return Table(
+    return HeadedTable(
         f"{result.name} beside its published figures", caption, ["Controller", published["kpi"]], rows
     )
 
 
-def tables(results: Sequence[TaskResult]) -> list[Table]:
+def tables(results: Sequence[TaskResult]) -> list[HeadedTable]:
     """All the tables, of which the first is the main one."""
     published = [_published_table(result) for result in results if result.about["published"]]
     return [share_table(results), _gap_table(results), _time_table(results), *published]

@@ -15,8 +15,9 @@ from energyrl_cli.agents.value.regression import BOUNDED_WEIGHT, Regression
 from energyrl_cli.core.hindsight import hindsight_rows
 from energyrl_cli.core.rollout import total_reward, trace_rows
 from energyrl_cli.core.state_grid import Axis
+from energyrl_cli.envs.site.device import Trade
+from energyrl_cli.envs.site.reasons import in_money
 from energyrl_cli.experiments.problem import Problem, load_problem
-from energyrl_cli.grid.reasons import Trade, battery_reason
 from energyrl_cli.runs.folder import RunFolder
 from tests.helpers import (
     ROOT,
@@ -24,6 +25,7 @@ from tests.helpers import (
     random_site,
     read_json,
     settings_for,
+    system_for,
     train_and_score,
     write_farm,
 )
@@ -142,15 +144,23 @@ def test_a_learner_uses_hydrogen_where_it_pays():
 @pytest.mark.parametrize(
     ("worth", "power_kw", "soc", "import_kw", "ending"),
     [
-        (0.24, 5, 0.5, 8, "A stored kWh is worth 0.24 now and the grid's costs 0.1, so it charges."),
-        (0.08, 3, 0.5, 0, "an exported one earns 0.05, so it stores the surplus."),
-        (0.08, -3, 0.5, 1, "costs 0.1, so it discharges."),
-        (0.24, -3, 0.5, 9, "a higher import would cost more than that, so it discharges."),
-        (0.24, 0, 1.0, 2, "the battery is full, so it rests."),
+        (
+            0.24,
+            5,
+            0.5,
+            8,
+            "is worth 0.24 now and the grid's costs 0.1, so the battery charges from the grid.",
+        ),
+        (0.08, 3, 0.5, 0, "an exported one earns 0.05, so the battery stores the surplus."),
+        (0.08, -3, 0.5, 0, "costs 0.1, so the battery discharges to cover the load."),
+        (0.24, -3, 0.5, 9, "so the battery discharges to hold the month's peak."),
+        (0.24, 0, 1.0, 2, "so the battery stays full."),
     ],
 )
 def test_reasons_are_given_in_money(worth, power_kw, soc, import_kw, ending):
-    assert battery_reason(worth, power_kw, soc, Trade(import_kw, 0.1, 0.05)).endswith(ending)
+    flows = {"charge_kw": max(power_kw, 0), "discharge_kw": max(-power_kw, 0), "soc_kwh": 13.5 * soc}
+    trade = Trade(import_kw, 0.1, 0.05, holds_peak=import_kw == 9)
+    assert in_money(system_for().battery, worth, flows, trade).endswith(ending)
 
 
 @pytest.mark.slow

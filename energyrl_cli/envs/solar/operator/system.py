@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.core.protocols import HasFigures, Tables
+from energyrl_cli.core.optional import Tables
 from energyrl_cli.core.rollout import Replay, record_states, run_from, total_reward, trace_rows
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.task import HOUR, Arrays, Feature, StateVariable, Task, block_ends
@@ -35,7 +35,7 @@ DISINFECTION_HOURS = 6  # one that starts in time may take this long
 PATH_KEYS = ("month", "day", "decision_hours", "solar_rests", "score_hours")
 
 
-class OperatedSolarSystem(BilledSystem, HasFigures):
+class OperatedSolarSystem(BilledSystem):
     """One agent chooses the heat pumps' set point for each hour. The pumps follow their thermostats."""
 
     summary = "the solar plant's heat pumps, set hour by hour for the lowest bill"

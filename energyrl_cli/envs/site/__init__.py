@@ -1,0 +1,1 @@
+"""A site: one meter, with a load, generation and devices behind it."""
