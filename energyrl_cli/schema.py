@@ -1,9 +1,10 @@
 """The base of every typed config section."""
 
 from collections.abc import Mapping
+from datetime import datetime
 from typing import Annotated, Any, Self, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from energyrl_cli.errors import UserError, suggest
 
@@ -21,6 +22,24 @@ def _some_hour(shape: list[float]) -> list[float]:
 
 
 HourlyShape = Annotated[list[NonNegative], Field(min_length=24, max_length=24), AfterValidator(_some_hour)]
+
+
+def _parse_time(given: Any) -> Any:
+    if not isinstance(given, str):
+        return given
+    try:
+        return datetime.fromisoformat(given)
+    except ValueError:
+        raise ValueError("write it like 2026-06-01T12:00+02:00") from None
+
+
+def _check_year(time: datetime) -> datetime:
+    if not 1900 <= time.year <= 2200:
+        raise ValueError("its year should be from 1900 to 2200")
+    return time
+
+
+Time = Annotated[datetime, BeforeValidator(_parse_time), AfterValidator(_check_year)]
 
 
 def _locate(mistake: Mapping[str, Any], values: Any) -> tuple[list[str], Any]:

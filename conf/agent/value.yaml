@@ -27,3 +27,11 @@ correction:
   input_noise: 0.6
   # In the place of agent.weight_decay.
   weight_decay: 2.0
+# These hold for a site with a water heater and no demand charge. Its random draws are easy to learn by heart.
+with_heat:
+  # In the place of agent.input_noise.
+  input_noise: 1.5
+  # In the place of agent.weight_decay and agent.grid_weight_decay.
+  weight_decay: 0.2
+  # In the place of agent.trace_decay.
+  trace_decay: 0.3

@@ -1,6 +1,6 @@
 """energyrl serve run=DIR [port=8400] [host=127.0.0.1] [state=FILE] [take_over=DIR] [timezone=ZONE]
 
-Runs the policy of a dairy or hydrogen run as a controller, over HTTP, until Ctrl-C. If DIR is a study of
+Runs the policy of a site's run as a controller, over HTTP, until Ctrl-C. If DIR is a study of
 sizes, it runs the recommended one.
 
   POST /act              takes {"time", "load_kw", "pv_kw", "soc_kwh"} as JSON, and gives a band and a reason

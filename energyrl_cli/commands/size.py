@@ -2,10 +2,12 @@
 
 Tries sizes of equipment on a site, and says what to buy, if anything. It writes a page to send on.
 
-  energyrl size data.file=meter.csv data.tariff.file=tariff.yaml
+  energyrl size env=site data.file=meter.csv data.tariff.file=tariff.yaml
   energyrl size data=ireland size.battery_kwh=10,20 size.pv_kw=auto price.battery_kwh=300 years=12
 
-  env=dairy      battery_kwh, and if asked battery_kw, and pv_kw and wind_kw on top of what the site has
+  env=site       battery_kwh, and if asked battery_kw, and pv_kw and wind_kw on top of what the site has.
+                 With a car or a water heater, it first says what timing them saves
+  env=dairy      the same, without further devices. It is the default
   env=ewh        battery_kwh
   env=microgrid  battery_kwh, and added pv_kw
   env=hydrogen   battery_kwh, vessel_kwh
@@ -22,7 +24,7 @@ Tries sizes of equipment on a site, and says what to buy, if anything. It writes
   worth.KPI=x                           the money that a unit of that KPI brings, as in worth.diesel_kwh=-0.4
   resume=DIR, hydra.sweep.dir=DIR       as for a sweep
 
-Any key of `train` may be set. Dairy uses agent=value and data.split=folds, and the other systems a rule.
+Any key of `train` may be set. Site and dairy use agent=value and data.split=folds, and the others a rule.
 """
 
 from energyrl_cli.analysis.size import new_size_study

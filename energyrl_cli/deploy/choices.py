@@ -1,11 +1,12 @@
 """Choosing the band for one step: by the run's policy, or by self-consumption where that cannot decide."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from energyrl_cli.agents.base import Agent
 from energyrl_cli.agents.policy import PolicyKind, kind_of
+from energyrl_cli.core import slots
 from energyrl_cli.core.rollout import Replay, take_step
 from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.task import Arrays, Task
@@ -60,12 +61,17 @@ def by_policy(moment: Moment, agent: Agent, policy: Arrays, reward: RewardSettin
 
 
 def by_self_consumption(moment: Moment, obstacle: str) -> Choice:
-    """Store any surplus and cover any deficit. A plant without a load sells its PV as it comes."""
-    system = moment.window.system
-    battery = moment.task.params.battery
+    """Store any surplus and cover any deficit, and leave other devices unmanaged.
+
+    A plant without a load sells its PV as it comes.
+    """
+    window, task, state = moment
+    system = window.system
+    battery = task.params.battery
     has_load = "load" in system.site.series
-    net_kw = float(system.net_kw[moment.window.t])
-    actions = moment.task.action_array()
+    actions = task.action_array()
+    slots.act(system.rule_controller(system.baseline, {}, task), task.params, state, window.t, actions)
+    net_kw = float(system.net_kw[window.t]) + moment.under(actions)[1]["loads_kw"]
     actions[0, BATTERY_KW] = -net_kw if has_load else 0.0
     after, flows = moment.under(actions)
     battery_kw = flows["charge_kw"] - flows["discharge_kw"]
@@ -89,3 +95,14 @@ def as_allowed(choice: Choice, moment: Moment, call: Measurement) -> Choice:
     actions[0, BATTERY_KW] = band.battery_kw
     after, flows = moment.under(actions)
     return Choice(band, actions, after, flows, limited_reason(call, band.battery_kw, choice.band.battery_kw))
+
+
+def device_answers(choice: Choice, moment: Moment) -> dict[str, Any]:
+    """The fields that the devices besides the battery add to a decision."""
+    window, task, _ = moment
+    answers: dict[str, float] = {}
+    for device in window.system.others:
+        answers |= device.answer(
+            device.params_in(task), window.t, choice.actions[0, device.at.control], choice.flows
+        )
+    return {name: float(value) for name, value in answers.items()}

@@ -10,13 +10,14 @@ import numpy as np
 from pydantic import ValidationError
 
 from energyrl_cli.config.settings import RunSettings
+from energyrl_cli.core.task import Arrays
 from energyrl_cli.deploy import choices, steering
 from energyrl_cli.deploy.choices import Choice, Moment
 from energyrl_cli.deploy.clock import SiteClock
 from energyrl_cli.deploy.counters import Counters
 from energyrl_cli.deploy.forecasts import sent_forecast
 from energyrl_cli.deploy.memory import BAND, FLOWS, Layout, Memory
-from energyrl_cli.deploy.messages import Decision, FieldError, Measurement
+from energyrl_cli.deploy.messages import Decision, FieldError, Measurement, measurement_of
 from energyrl_cli.deploy.peaks import Peaks
 from energyrl_cli.deploy.prices import PriceBook
 from energyrl_cli.deploy.readings import Readings, Screen
@@ -71,6 +72,7 @@ class Controller:
         self.clock = SiteClock(site, system.zone_name, timezone)
         self.step_minutes = site.step_s // 60
         self.battery = system.task(system.split.train).params.battery
+        self.call_model = measurement_of(system)
         self.last_call: tuple[Measurement, Decision] | None = None
         self._agent = self.settings.make_agent()
         self._policy = main_policy(self.folder.arrays("policy"))
@@ -99,7 +101,12 @@ class Controller:
             raise
 
     def _counters_of(self, memory: Memory) -> Counters:
-        return Counters(memory, self.battery, self._screen.most_kw("pv") + self.battery.charge_power_kw)
+        return Counters(
+            memory,
+            self.battery,
+            self._screen.most_kw("pv") + self._screen.most_taken_kw,
+            counts_load=not self.system.others,
+        )
 
     def _take_over(self, source: Path) -> None:
         if source.is_dir():
@@ -129,7 +136,7 @@ class Controller:
         self,
         *,
         time: str | datetime,
-        soc_kwh: float,
+        soc_kwh: float | None = None,
         pv_kw: float,
         load_kw: float | None = None,
         wind_kw: float = 0.0,
@@ -140,11 +147,12 @@ class Controller:
 
         A mistake raises UserError and changes nothing. A second call in one step replaces the first.
         """
-        fields = {"time": time, "soc_kwh": soc_kwh, "pv_kw": pv_kw, "load_kw": load_kw, "wind_kw": wind_kw}
-        fields |= others
+        fields = {"time": time, "pv_kw": pv_kw, "load_kw": load_kw, "wind_kw": wind_kw, **others}
+        if soc_kwh is not None:
+            fields["soc_kwh"] = soc_kwh
         plain = {name: one.item() if isinstance(one, np.generic) else one for name, one in fields.items()}
         try:
-            measurement = Measurement.model_validate(plain | {"prices": prices and list(prices)})
+            measurement = self.call_model.model_validate(plain | {"prices": prices and list(prices)})
         except ValidationError as error:
             raise FieldError.first_of(error) from None
         return self.decide(measurement)
@@ -156,6 +164,7 @@ class Controller:
         step = self.clock.step_at(called_s)
         self._screen.refuse_mistakes(call)
         self.peaks.refuse_mistakes(call)
+        events = self._events(call)
         uses_forecast = PV_FORECAST in self.system.site.series and self._agent.uses_pv_forecast
         forecast = sent_forecast(
             call, step, self.clock, self.memory, self._screen.most_kw("pv"), uses_forecast
@@ -173,7 +182,7 @@ class Controller:
         notes = [*readings.notes, *order_notes, *_gap_notes(earlier_steps, step), *self.counters.notes(step)]
         notes += [*self.clock.notes(call.time), *price_notes, *forecast.notes]
 
-        window = self._window(step, readings.flows or dict.fromkeys(FLOWS, 0.0), call.time)
+        window = self._window(step, readings.flows or dict.fromkeys(FLOWS, 0.0), call.time, events)
         told_kw = self.peaks.told_kw(call, window, notes)
         moment = self._moment(window, call, readings, earlier_steps, told_kw, revises=is_kept)
         if is_late:
@@ -204,7 +213,7 @@ class Controller:
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first call is quick. It changes nothing."""
-        window = self._window(0, dict.fromkeys(FLOWS, 0.0), self.clock.start_time(0))
+        window = self._window(0, dict.fromkeys(FLOWS, 0.0), self.clock.start_time(0), events={})
         task = window.system.task(window.system.split.score, self.settings.reward)
         moment = Moment(window, task, task.start_states[0])
         choices.by_self_consumption(moment, "")
@@ -228,10 +237,18 @@ class Controller:
             f"The call for {misdated:%Y-%m-%d %H:%M %Z} must have had a wrong date, and is forgotten."
         ]
 
-    def _window(self, step: int, now: dict[str, float], called_at: datetime) -> Window:
-        return window_at(
-            self.system, self.clock, self.memory, step, now, called_at, self._agent.history_days()
-        )
+    def _events(self, call: Measurement) -> Arrays:
+        """What the call tells the devices of the time ahead, such as a car's session."""
+
+        def seconds(field: str) -> int:
+            return self.clock.seconds(getattr(call, field), field, call.time)
+
+        told = [device.told_events(call, seconds) for device in self.system.others]
+        return {name: table for own in told for name, table in own.items()}
+
+    def _window(self, step: int, now: dict[str, float], called_at: datetime, events: Arrays) -> Window:
+        days_back = self._agent.history_days()
+        return window_at(self.system, self.clock, self.memory, step, now, called_at, days_back, events)
 
     def _cautious_cap_kw(
         self, earlier_steps: np.ndarray, step: int, net_kw: float, peaks_kw: np.ndarray
@@ -304,7 +321,7 @@ class Controller:
         row: dict[str, Any] = {
             "weekend": float(window.system.rates.calendar.weekday[window.t] >= SATURDAY),
             "guessed_import_kw": max(import_kw, 0.0),
-            "hydrogen_kw": _hydrogen_kw(choice),
+            "hydrogen_kw": choices.device_answers(choice, moment).get("hydrogen_kw", 0.0),
             "state_after": choice.state_after,
             "told_peaks_kw": told_kw,
             "believed_peaks_kw": peaks_kw,
@@ -333,7 +350,6 @@ class Controller:
                 target_kwh = last.target_soc_kwh  # or it would run ahead of the charge
         return Decision(
             battery_kw=band.battery_kw,
-            hydrogen_kw=_hydrogen_kw(choice),
             reason=choice.reason,
             fallback=is_fallback,
             notes=notes,
@@ -346,11 +362,8 @@ class Controller:
             mode=mode_of(band),
             target_soc_kwh=target_kwh,
             month_peaks_kw=self.peaks.by_name(peaks_kw),
+            **choices.device_answers(choice, moment),
         )
-
-
-def _hydrogen_kw(choice: Choice) -> float:
-    return choice.flows.get("electrolyser_kw", 0.0) - choice.flows.get("fuel_cell_kw", 0.0)
 
 
 def _cap(limit_kw: float) -> float | None:

@@ -30,8 +30,12 @@ class Counted(NamedTuple):
 class Counters:
     """Keeps and reads the levels in one controller's memory."""
 
-    def __init__(self, memory: Memory, battery: Battery, most_kw: float) -> None:
-        """No counter can rise faster than `most_kw`."""
+    def __init__(self, memory: Memory, battery: Battery, most_kw: float, counts_load: bool) -> None:
+        """No counter can rise faster than `most_kw`.
+
+        They give the load only with `counts_load`, since they cannot tell it from other devices' power.
+        """
+        self._counts_load = counts_load
         self._memory = memory
         self._battery = battery
         self._most_kw = most_kw
@@ -81,7 +85,7 @@ class Counters:
             np.isnan(counted.export_kw) & (pv_kw + read_kw["wind"] <= 0), 0, counted.export_kw
         )
         load_kw = counted.import_kw - export_kw - counted.battery_kw + pv_kw + read_kw["wind"]
-        load_kw = np.where(np.isnan(load_kw), read_kw["load"], load_kw)
+        load_kw = np.where(np.isnan(load_kw) | (not self._counts_load), read_kw["load"], load_kw)
         return {"load": load_kw, "pv": pv_kw, "wind": read_kw["wind"]}
 
     def has_imports(self, step: int) -> bool:

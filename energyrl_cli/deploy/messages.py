@@ -4,38 +4,23 @@ from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from pydantic import (
-    AfterValidator,
     AliasChoices,
     BaseModel,
-    BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
+    create_model,
 )
 
 from energyrl_cli.envs.site.band import Mode
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import UserError
+from energyrl_cli.schema import Time
 
 MAX_PRICES = 2_000
 LARGEST = 1e9  # no meter or market gives more, and sums of such values stay finite
 
 
-def _parse_time(given: Any) -> Any:
-    if not isinstance(given, str):
-        return given
-    try:
-        return datetime.fromisoformat(given)
-    except ValueError:
-        raise ValueError("write it like 2026-06-01T12:00+02:00") from None
-
-
-def _check_year(time: datetime) -> datetime:
-    if not 1900 <= time.year <= 2200:
-        raise ValueError("its year should be from 1900 to 2200")
-    return time
-
-
-Time = Annotated[datetime, BeforeValidator(_parse_time), AfterValidator(_check_year)]
 Amount = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Level = Annotated[float, Field(ge=0, le=LARGEST)]
 
@@ -100,7 +85,9 @@ class Measurement(_Message):
 
     time: Time = Field(description="The time of the readings. Without an offset it is on the site's clock.")
     soc_kwh: Level = Field(description="The energy in the battery.")
-    load_kw: Amount | None = Field(None, description="The site's consumption. A hydrogen plant has none.")
+    load_kw: Amount | None = Field(
+        None, description="The consumption, without a car or a heater that is timed."
+    )
     pv_kw: Amount = Field(description="The PV's output.")
     wind_kw: Amount = Field(0.0, description="The wind turbine's output.")
     prices: list[PublishedPrice] | None = Field(
@@ -130,15 +117,27 @@ class Measurement(_Message):
     prices_include_fees: bool | None = Field(None, description="If so, the tariff's fees are taken out.")
 
 
+def measurement_of(system: SiteSystem) -> type[Measurement]:
+    """The model of a call to this site, which has the fields of its devices too."""
+    bases: Any = (Measurement, *(device.Call for device in system.others if device.Call))
+    without_battery: dict[str, Any] = (
+        {} if system.settings.battery.capacity_kwh else {"soc_kwh": (Level, 0.0)}
+    )
+    return create_model("Measurement", __base__=bases, __doc__=Measurement.__doc__, **without_battery)
+
+
 class Decision(_Message):
     """What to do until the next call. It is within the equipment's and the connection's limits.
 
     With `net` as load less generation, the battery's power should be
-    `min(clip(-net, min_kw, max_kw), import_cap_kw - net)`.
+    `min(clip(-net, min_kw, max_kw), import_cap_kw - net)`. A car or a water heater counts as load there,
+    and adds fields of its own.
     """
 
+    model_config = ConfigDict(extra="allow")
+
     battery_kw: float = Field(description="For the load as it was sent. Positive charges. It is in the band.")
-    hydrogen_kw: float = Field(description="Positive runs the electrolyser, and negative the fuel cell.")
+    hydrogen_kw: float = Field(0.0, description="Positive runs the electrolyser, and negative the fuel cell.")
     reason: str
     fallback: bool = Field(description="Whether self-consumption stood in for the policy.")
     notes: list[str] = Field(description="What was missing, doubtful or not used.")

@@ -38,6 +38,7 @@ class Screen:
         self._site = system.site
         self._variables = {variable.name: variable for variable in system.state_variables()}
         self._battery = system.task(system.split.train).params.battery
+        self.most_taken_kw = sum(device.most_kw for device in system.devices)
         own_flows = [self._site.series[name] for name in NET_LOAD_PARTS if name in self._site.series]
         self._highest_kw = float(np.nanmax(np.abs(own_flows)))
 
@@ -47,7 +48,7 @@ class Screen:
 
     @property
     def most_import_kw(self) -> float:
-        return self.most_kw("load") + self._battery.charge_power_kw
+        return self.most_kw("load") + self.most_taken_kw
 
     def refuse_mistakes(self, call: Measurement) -> None:
         """Raise FieldError if a needed load is missing, or a store reads far more than it holds."""

@@ -14,7 +14,7 @@ def served_run(path: str | os.PathLike[str]) -> RunFolder:
     if folder.record["kind"] == "size":
         appraisal = Appraisal.of(folder)
         job = appraisal.winner()
-        if not appraisal.battery(job).get("capacity_kwh"):
+        if not appraisal.has_control(job):
             raise UserError(
                 f"The study {folder.path} recommends no battery. To run one anyway, name its folder in the "
                 "study. summary.csv lists them."

@@ -35,9 +35,9 @@ async def _limited_body(request: Request) -> bytes:
     return body
 
 
-def _request_schema() -> dict[str, Any]:
+def _request_schema(model: type[Measurement]) -> dict[str, Any]:
     """The OpenAPI entry for the body of /act, which FastAPI does not see because it is read by hand."""
-    schema = Measurement.model_json_schema()
+    schema = model.model_json_schema()
     list_of_prices, _ = schema["properties"]["prices"]["anyOf"]
     list_of_prices["items"] = schema.pop("$defs")["PublishedPrice"]
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
@@ -83,11 +83,11 @@ def make_app(controller: Controller, token: str | None) -> FastAPI:
         return JSONResponse({"detail": str(error), "field": error.field}, status_code=422)
 
     # It never waits while it decides, so calls are decided one after the other.
-    @app.post("/act", openapi_extra=_request_schema())
+    @app.post("/act", openapi_extra=_request_schema(controller.call_model))
     async def act(request: Request) -> Decision:
         """What to do from the measurement's time until the next call."""
         try:
-            measurement = Measurement.model_validate_json(await _limited_body(request))
+            measurement = controller.call_model.model_validate_json(await _limited_body(request))
         except ValidationError as error:
             raise FieldError.first_of(error) from None
         decision = controller.decide(measurement)

@@ -58,6 +58,10 @@ def _chart(title: str, lines: dict[tuple[str, str], np.ndarray], most: float = 0
     return Chart(title, [(height(tick), f"{tick + 0.0:g}") for tick in ticks], shapes)
 
 
+def _has_battery(controller: Controller) -> bool:
+    return bool(controller.battery.max_kwh) or not controller.system.timed
+
+
 def _charts(controller: Controller, ledger: Ledger) -> dict[str, Any]:
     site = ledger.site
     count = round(SHOWN_HOURS / site.step_hours)
@@ -78,14 +82,11 @@ def _charts(controller: Controller, ledger: Ledger) -> dict[str, Any]:
     for place, time in enumerate(site.local_time[-count:], start=max(count - len(site), 0)):
         if (60 * time.hour + time.minute) % (60 * HOURS_BETWEEN_TICKS) < controller.step_minutes:
             ticks.append((100 * place / count, f"{time:%a %H:%M}"))
-    return {
-        "charts": [
-            _chart("The site, in kW", flows),
-            _chart("The battery's power, in kW", power),
-            _chart("The battery's charge, in kWh", charge, most=controller.battery.max_kwh),
-        ],
-        "time_ticks": ticks,
-    }
+    charts = [_chart("The site, in kW", flows)]
+    if _has_battery(controller):
+        charts.append(_chart("The battery's power, in kW", power))
+        charts.append(_chart("The battery's charge, in kWh", charge, most=controller.battery.max_kwh))
+    return {"charts": charts, "time_ticks": ticks}
 
 
 def _duration(seconds: float) -> str:
@@ -96,6 +97,8 @@ def _duration(seconds: float) -> str:
 
 
 def _saving_sentences(controller: Controller, ledger: Ledger) -> list[str]:
+    if timed := controller.system.timed:
+        return [f"No saving is worked out, since nothing measures how {' and '.join(timed)} would have run."]
     if (saving := ledger.saving()) is None:
         return ["No whole step has passed yet."]
     kpis = controller.folder.kpis
@@ -121,14 +124,20 @@ def _saving_sentences(controller: Controller, ledger: Ledger) -> list[str]:
     ]
 
 
-def _set_points(decision: Decision) -> dict[str, str]:
-    rows = {"Band": f"{decision.min_kw:.4g} to {decision.max_kw:.4g} kW"}
+def _set_points(decision: Decision, has_battery: bool) -> dict[str, str]:
+    rows = {"Band": f"{decision.min_kw:.4g} to {decision.max_kw:.4g} kW"} if has_battery else {}
     optional = {
         "Stop at": (decision.target_soc_kwh, "kWh"),
         "Import cap": (decision.import_cap_kw, "kW"),
         "Export cap": (decision.export_cap_kw, "kW"),
         "Hydrogen": (decision.hydrogen_kw or None, "kW"),
     }
+    for field, value in (decision.model_extra or {}).items():
+        name, _, unit = field.rpartition("_")
+        optional[f"{name.capitalize()}, {'set point' if unit == 'c' else 'power'}"] = (
+            value,
+            "°C" if unit == "c" else "kW",
+        )
     return rows | {
         name: f"{value:,.1f} {unit}" for name, (value, unit) in optional.items() if value is not None
     }
@@ -149,7 +158,9 @@ def status_page(controller: Controller, heard_at: datetime | None) -> str:
         }
     if controller.last_call is not None:
         _, decision = controller.last_call
-        page |= {"deed": DEEDS[decision.mode], "decision": decision, "set_points": _set_points(decision)}
+        has_battery = _has_battery(controller)
+        deed = DEEDS[decision.mode] if has_battery else f"Timing {' and '.join(controller.system.timed)}"
+        page |= {"deed": deed, "decision": decision, "set_points": _set_points(decision, has_battery)}
     silence = None if heard_at is None else datetime.now(UTC) - heard_at
     return render(
         "controller.html",

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from energyrl_cli.core.task import Arrays
 from energyrl_cli.deploy.clock import SiteClock
 from energyrl_cli.deploy.memory import FLOWS, PUBLISHED, Memory
 from energyrl_cli.envs.site.system import SiteSystem
@@ -74,8 +75,9 @@ def window_at(
     now: dict[str, float],
     called_at: datetime,
     days_back: int,
+    events: Arrays,
 ) -> Window:
-    """Lay what is remembered, and the measurements `now`, onto the steps around `step`."""
+    """Lay what is remembered, the measurements `now` and the call's `events` onto the steps around `step`."""
     first, end = _extent(system, clock, step, called_at, days_back)
     series = memory.read(PUBLISHED, first, end)
     unknown = np.full(end - step - 1, np.nan)
@@ -85,7 +87,9 @@ def window_at(
     plain = clock.site_on(
         first, end, called_at, {name: series[name] for name in system.site.series if name in series}
     )
-    site = _RunningSite(**{field.name: getattr(plain, field.name) for field in fields(plain)})
+    site = _RunningSite(
+        **{field.name: getattr(plain, field.name) for field in fields(plain)} | {"events": events}
+    )
     whole = Part(np.array([[0, len(site)]]), site.complete)
     later = system.continued_on(site, Split("none", whole, whole))
     earlier = memory.read(("load", "pv", "wind", "weekend"), step + 1 - memory.size, first)

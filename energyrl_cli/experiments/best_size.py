@@ -89,8 +89,7 @@ def finish_best_size(study: RunFolder) -> RunFolder | None:
         return None
     study.write_json(WITHOUT_FREEDOMS, {str(best): _savings_without_freedoms(appraisal, best)})
     winner = appraisal.jobs[appraisal.winner()]
-    has_battery = appraisal.battery(appraisal.winner()).get("capacity_kwh")
-    if not has_battery or STAND_IN_KEY not in winner.arrays("policy"):
+    if not appraisal.has_control(appraisal.winner()) or STAND_IN_KEY not in winner.arrays("policy"):
         return None
     _train_on_all_weeks(winner)
     return winner

@@ -18,6 +18,7 @@ from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.core.protocols import HasTariff
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.folds import STAND_IN_KEY, main_policy
 from energyrl_cli.experiments.naming import run_name
@@ -250,11 +251,13 @@ def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) 
         checkpoint.unlink()
 
     system = run.scored_on.system
-    tariff: dict[str, Any] = {}
+    about: dict[str, Any] = {}
     if isinstance(system, HasTariff):
-        tariff |= {"tariff": system.tariff_sentence(), "currency": system.currency}
+        about |= {"tariff": system.tariff_sentence(), "currency": system.currency}
     if isinstance(system, BilledSystem):
-        tariff |= {"tariff_rows": system.tariff_rows(), "doubts": system.doubts()}
+        about |= {"tariff_rows": system.tariff_rows(), "doubts": system.doubts()}
+    if isinstance(system, SiteSystem) and system.others:
+        about |= {"timed": system.timed, "headline": system.headline, "kpi_meanings": system.kpi_meanings}
     evaluated = run.trained_on if isinstance(run.trained_on, RunFolder) else None
     with _recording(
         run.settings,
@@ -273,7 +276,7 @@ def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) 
         columns=table_columns(
             run.settings, system, run.parent.swept_keys if run.parent else map(key_of, run.overrides)
         ),
-        **tariff,
+        **about,
     ):
         _write_inputs(run, folder)
         if report:

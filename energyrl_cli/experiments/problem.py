@@ -44,7 +44,7 @@ from energyrl_cli.series.tariff_file import with_tariff_file
 # Below this share of the baseline's objective, a saving is the solver's tolerance and no more.
 NO_SAVING = 1e-7
 FOLDS_NOTE = (
-    "This plant keeps energy for longer than a week, which the end of a scored week would cut off. "
+    "This plant keeps energy, or a need for it, that the end of a scored week would cut off. "
     "So the whole period is scored, in folds."
 )
 

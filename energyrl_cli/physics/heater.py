@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from energyrl_cli.jit import inline
@@ -95,3 +96,11 @@ def possible_duty(heater: Heater, rested_c: float, duty: float) -> float:
 def duty_to_reach(heater: Heater, tank_c: float, setpoint_c: float) -> float:
     """The duty that would end a step without draws at the set point. It may lie outside 0 to 1."""
     return (setpoint_c - at_rest_c(heater, tank_c)) * heater.duty_per_k
+
+
+def worst_week_cold_share(cold_kw: np.ndarray, demand_kw: np.ndarray, step_hours: float) -> float:
+    """The highest share of cold draws in any week from the first step on. A short rest joins the last."""
+    steps_per_week = round(168 / step_hours)
+    starts = np.arange(0, max(len(cold_kw) - steps_per_week // 2, 1), steps_per_week)
+    cold, demand = (np.add.reduceat(power_kw, starts) for power_kw in (cold_kw, demand_kw))
+    return float((cold / np.maximum(demand, 1e-12)).max())

@@ -1,6 +1,6 @@
 """What the names of the controllers and the KPIs on a page mean."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from energyrl_cli.agents import agent_class
 from energyrl_cli.core.system import System
@@ -28,8 +28,10 @@ KPI_MEANINGS = {
 }
 
 
-def glossary(system: type[System], agents: Iterable[str], kpis: Iterable[str]) -> dict[str, str]:
-    """The meaning of each of these agents and KPIs that has one."""
+def glossary(
+    system: type[System], agents: Iterable[str], kpis: Iterable[str], own: Mapping[str, str] | None = None
+) -> dict[str, str]:
+    """The meaning of each of these agents and KPIs that has one. `own` has those of a run's devices."""
     meanings = {}
     for name in agents:
         if name == IN_MODES:
@@ -44,5 +46,5 @@ def glossary(system: type[System], agents: Iterable[str], kpis: Iterable[str]) -
     known = KPI_MEANINGS | {
         term.kpi: term.meaning for term in system.terms.values() if term.kpi not in KPI_MEANINGS
     }
-    meanings |= {name: system.kpi_meanings.get(name) or known.get(name, "") for name in kpis}
+    meanings |= {name: (own or system.kpi_meanings).get(name) or known.get(name, "") for name in kpis}
     return {name: f"{meaning[0].upper()}{meaning[1:]}." for name, meaning in meanings.items() if meaning}

@@ -52,7 +52,9 @@ def write_run_report(folder: RunFolder) -> None:
         "run.html",
         title=record["name"],
         findings=[run_finding(folder, folder.kpis)],
-        glossary=glossary(system, agents, [name.split()[0] for name in table[0][1:]]),
+        glossary=glossary(
+            system, agents, [name.split()[0] for name in table[0][1:]], record.get("kpi_meanings")
+        ),
         notes=record["notes"],
         comparison=table,
         images=images,

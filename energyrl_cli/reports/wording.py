@@ -132,7 +132,7 @@ def comparison(folder: RunFolder) -> tuple[list[str], list[list[str]], int]:
     system = system_of(config)
     if "kpi_5" in rows:  # a run from release 0.1 has it under that name alone
         rows["warm_water_share"] = rows["kpi_5"]
-    columns = [name for name in system.headline if name in rows]
+    columns = [name for name in folder.record.get("headline", system.headline) if name in rows]
     # These are shown only where they say something.
     for name in (
         f"{system.objective}_with_carbon",

@@ -14,6 +14,7 @@ from energyrl_cli.series.pv_forecast import with_pv_forecast
 from energyrl_cli.series.reading.request import listed
 from energyrl_cli.series.sense import warnings_about
 from energyrl_cli.series.series import Series, show_time, standard_offset_s, zone_offsets_s
+from energyrl_cli.series.sessions import with_sessions
 from energyrl_cli.series.settings import (
     DIRECTIONS,
     SAMPLE,
@@ -30,7 +31,7 @@ DAY_S = 86_400
 STAND_INS = {
     **dict.fromkeys(("pv", "wind"), "none given: zero"),
     "price": "the tariff in data.tariff",
-    "draws": "the profile in env.demand",
+    "draws": "none given: synthetic, from the daily profile in the env",
 }
 
 
@@ -144,6 +145,10 @@ def assemble_site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int 
 
     Without `step_minutes`, the step is that of the finest series, held between 5 and 60 minutes.
     """
+    if "car" in kinds:
+        return with_sessions(
+            assemble_site(data, tuple(kind for kind in kinds if kind != "car"), step_minutes), data
+        )
     found = read_sources(data, kinds)
     _check_clocks(found)
     step_s = 60 * step_minutes if step_minutes else _step_s(found)

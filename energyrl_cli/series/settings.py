@@ -175,6 +175,23 @@ class ForecastSettings(SeriesSettings):
         return self
 
 
+class SessionSettings(Section):
+    """The keys of `data.car`: how to read a charger's sessions. What is None is worked out."""
+
+    file: OneOrMore | None = None
+    arrive_column: str | None = None
+    leave_column: str | None = None
+    column: str | None = None
+    unit: Literal["kWh", "Wh"] | None = None
+    where: OneOrMore | None = None
+    shift_weeks: int = 0
+    timezone: Zone | None = None
+    date_order: DateOrder | None = None
+    decimal: Decimal | None = None
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    sheet: str | None = None
+
+
 class TariffSettings(Section):
     """A tariff file, or one flat price, or else three bands of prices per kWh by the local time."""
 
@@ -234,6 +251,7 @@ class DataSettings(Section):
     price: SeriesSettings = SeriesSettings()
     weather: WeatherSettings = WeatherSettings()
     draws: SeriesSettings = SeriesSettings()
+    car: SessionSettings = SessionSettings()
     currency: Annotated[str, Field(min_length=1, max_length=12)] | None = None
     export_price: SeriesSettings = SeriesSettings()
     carbon: SeriesSettings = SeriesSettings()
@@ -266,7 +284,7 @@ class DataSettings(Section):
         return {key: value for key, value in dump(self).items() if key in kept}
 
     def _named_files(self) -> dict[str, str | None]:
-        own_files = {key: own.file for key, own in self if isinstance(own, SeriesSettings | TariffSettings)}
+        own_files = {key: own.file for key, own in self if hasattr(own, "file")}
         return {"": self.file} | own_files
 
     def public_files(self) -> list[PublicFile]:

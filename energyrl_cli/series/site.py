@@ -3,13 +3,15 @@
 import hashlib
 import io
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+
+from energyrl_cli.mappings import prefixed, under
 
 PV_FORECAST = "pv_forecast"  # the one series that a step can do without
 
@@ -27,6 +29,7 @@ class Site:
     notes: tuple[str, ...] = ()
     tariff_file: str | None = None
     tariff_text: str | None = None  # as that file was when the site was read
+    events: dict[str, np.ndarray] = field(default_factory=dict)  # tables with times of their own, by name
 
     # Whether the steps are a piece of a site that goes on before and after them, and so pays for whole years.
     runs_on: ClassVar[bool] = False
@@ -55,6 +58,11 @@ class Site:
     def local_day(self) -> np.ndarray:
         return (self.utc_s + self.offset_s) // 86_400
 
+    def utc_of(self, local_s: np.ndarray) -> np.ndarray:
+        """The Unix times at which the site's clock shows these times."""
+        steps = np.searchsorted(np.maximum.accumulate(self.utc_s + self.offset_s), local_s, side="right") - 1
+        return local_s - self.offset_s.take(steps, mode="clip")
+
     @cached_property
     def is_weekend(self) -> np.ndarray:
         return self.local_time.day_of_week >= 5
@@ -68,7 +76,8 @@ class Site:
     @cached_property
     def hashes(self) -> dict[str, str]:
         clock = f"{self.start_s},{self.step_s}".encode()
-        return {name: hashlib.sha256(clock + v.tobytes()).hexdigest() for name, v in self.series.items()}
+        arrays = self.series | self.events
+        return {name: hashlib.sha256(clock + values.tobytes()).hexdigest() for name, values in arrays.items()}
 
     @cached_property
     def packed(self) -> bytes:
@@ -78,7 +87,9 @@ class Site:
             about |= {"tariff_file": self.tariff_file, "tariff_text": self.tariff_text}
         arrays: dict[str, Any] = {"about": np.array(json.dumps(about)), "offset_s": self.offset_s}
         buffer = io.BytesIO()
-        np.savez_compressed(buffer, allow_pickle=False, **arrays, **self.series)
+        np.savez_compressed(
+            buffer, allow_pickle=False, **arrays, **self.series, **prefixed("events", self.events)
+        )
         return buffer.getvalue()
 
     @classmethod
@@ -87,4 +98,5 @@ class Site:
             arrays = dict(stored)
         about = json.loads(str(arrays.pop("about")))
         about["notes"] = tuple(about["notes"])
-        return cls(offset_s=arrays.pop("offset_s"), series=arrays, **about)
+        series = {name: values for name, values in arrays.items() if not name.startswith("events.")}
+        return cls(offset_s=series.pop("offset_s"), series=series, events=under("events", arrays), **about)

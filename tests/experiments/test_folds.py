@@ -26,7 +26,7 @@ class Telltale(Agent):
     """Charges at 1 W on the steps that it trained on or could see, and at 2 W on the others."""
 
     def fit(self, system, training):
-        seen = system.task(system.split.train).params.inputs[:, 0] != 0
+        seen = system.task(system.split.train).params.inputs[:-1, 0] != 0
         seen[system.split.train.steps] = True
         return Fit({"seen": seen})
 

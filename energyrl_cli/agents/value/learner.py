@@ -74,6 +74,11 @@ class ValueLearner:
         self.fitting = Correction(share=1.0, input_noise=settings.input_noise, weight_decay=weight_decay)
         if "weight_planned" in self.policy and system.plans_whole_bill:
             self.fitting = settings.correction
+        self.trace_decay = settings.trace_decay
+        if any(load.store for load in getattr(system, "loads", ())) and not system.tariff.demand:
+            heat = settings.with_heat
+            self.fitting = Correction(share=1.0, input_noise=heat.input_noise, weight_decay=heat.weight_decay)
+            self.trace_decay = heat.trace_decay
 
     def _grid(self) -> StateGrid:
         return make_grid(self.axes, self.system.grid_coordinates, self.task, self.system.action_fineness())
@@ -107,7 +112,7 @@ class ValueLearner:
         """
         task = self._practise()
         model = self.system.one_step_model(task)
-        trace_decay = self.settings.trace_decay**task.step_hours
+        trace_decay = self.trace_decay**task.step_hours
         sweep_grid = peak_sweep if is_store_and_peak(self.axes) else sweep
 
         def sweep_piece(steps: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:

@@ -28,7 +28,7 @@ class _Work(NamedTuple):
 
 def is_store_and_peak(axes: Sequence[Axis]) -> bool:
     """Whether `peak_sweep` suits a grid with these axes."""
-    return len(axes) == 2 and not axes[0].is_squared and axes[1].is_bounded
+    return len(axes) == 2 and not axes[0].is_squared and axes[1].name == "peak_kw"
 
 
 @inline

@@ -16,6 +16,14 @@ class Correction(Section):
     weight_decay: NonNegative
 
 
+class WithHeat(Section):
+    """How a network is trained for a site with a load that stores energy, such as a water heater."""
+
+    input_noise: NonNegative = 1.5
+    weight_decay: NonNegative = 0.2
+    trace_decay: Share = 0.3
+
+
 class ValueSettings(AgentSettings):
     """The size of the grid and of the network, and how the network is trained."""
 
@@ -32,3 +40,4 @@ class ValueSettings(AgentSettings):
     # These defaults are for a run that was saved without the keys.
     starts_from_plan: bool = False
     correction: Correction = Correction(share=1.0, input_noise=0.0, weight_decay=0.0)
+    with_heat: WithHeat = WithHeat()

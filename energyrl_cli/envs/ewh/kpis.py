@@ -11,6 +11,7 @@ from energyrl_cli.core.weights import WeightedReward
 from energyrl_cli.envs.ewh.island import DIESEL, SPARE
 from energyrl_cli.envs.ewh.params import ROW, Prices
 from energyrl_cli.envs.ewh.settings import IslandSettings
+from energyrl_cli.physics.heater import worst_week_cold_share
 
 TERMS = {
     "alpha": Term("curtailed_kwh", "curtailed wind and sun"),
@@ -41,14 +42,6 @@ def prices(settings: IslandSettings, reward: RewardSettings | None) -> Prices:
 def cold_share(rows: np.ndarray) -> float:
     """The share of the heat that was asked for, over some rows, for which the tanks were too cold."""
     return float(rows[:, ROW.cold_draw_kw].sum() / max(rows[:, ROW.demand_kw].sum(), 1e-12))
-
-
-def worst_week_cold_share(cold_kw: np.ndarray, demand_kw: np.ndarray, step_hours: float) -> float:
-    """The highest share of cold draws in any week from the first step on. A short rest joins the last."""
-    steps_per_week = round(168 / step_hours)
-    starts = np.arange(0, max(len(cold_kw) - steps_per_week // 2, 1), steps_per_week)
-    cold, demand = (np.add.reduceat(power_kw, starts) for power_kw in (cold_kw, demand_kw))
-    return float((cold / np.maximum(demand, 1e-12)).max())
 
 
 def cold_shares(rows: np.ndarray, step_hours: float) -> np.ndarray:

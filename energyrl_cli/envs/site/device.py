@@ -4,7 +4,7 @@ import importlib
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from energyrl_cli.core.task import Arrays, Feature, StateVariable, Task
 from energyrl_cli.envs.site import devices
 from energyrl_cli.envs.site.device_slots import Nothing, Places
 from energyrl_cli.envs.site.features import Recorded
-from energyrl_cli.envs.site.params import SiteParams, Weights
+from energyrl_cli.envs.site.params import SiteParams, Weights, in_turns
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.grid.history import Input
 from energyrl_cli.plugins import is_dotted, own_class
@@ -114,6 +114,7 @@ class Device(ABC):
     choices: Mapping[str, Choice]
 
     # What people are shown.
+    noun: ClassVar[str] = ""  # of a load, such as "the car"
     panel: ClassVar[Panel | None] = None
     headline: ClassVar[Mapping[str, str]] = {}  # its main KPIs, with their meanings
     store: ClassVar[str | None] = None  # the state variable, column and axis of the energy that it holds
@@ -137,6 +138,16 @@ class Device(ABC):
     def unused_keys(keys: Any, data: DataSettings, is_present: bool) -> dict[str, str]:
         """Its config keys, or groups of them, that would change nothing here, each with the reason."""
         return {}
+
+    @property
+    def as_trained(self) -> Self:
+        """The same device on the system with the training data, which a live or measured one continues."""
+        trained = self.system.trained
+        return self if trained is None else trained.devices[self.system.devices.index(self)]
+
+    def params_in(self, task: Task) -> Any:
+        """Its own NamedTuple among a task's parameters."""
+        return in_turns(task.params)[self.system.turns.index(self)]
 
     # The task
 
@@ -225,11 +236,11 @@ class Device(ABC):
     Call: ClassVar[type[BaseModel] | None] = None  # the fields that it adds to a call
 
     def told_levels(self, call: Any) -> Mapping[str, float | None]:
-        """Its state variables as a call gives them. It may raise FieldError."""
+        """Its state variables as a call gives them."""
         return {}
 
-    def told_events(self, call: Any, seconds: Callable[[Any], int]) -> Arrays:
-        """What a call adds to `Site.events`. `seconds` turns one of the call's times into Unix time."""
+    def told_events(self, call: Any, seconds: Callable[[str], int]) -> Arrays:
+        """What a call adds to `Site.events`. `seconds` gives the call's field of that name as Unix time."""
         return {}
 
     def answer(self, params: Any, t: int, action: float, flows: Mapping[str, float]) -> dict[str, float]:

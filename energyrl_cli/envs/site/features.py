@@ -33,6 +33,8 @@ PRESENT_FLOWS = ("load", "pv", "wind", "net_load", "own_supply", "peak_level")
 # Generation as a share of the load, in a step that is made to have a deficit or a surplus.
 OWN_SUPPLY_IN_DEFICIT = 0.5
 OWN_SUPPLY_IN_SURPLUS = 1.5
+RECENT_DAYS = 14
+SHAVING_HOURS = 2  # for which a battery must hold a peak down
 
 
 class Cycle(NamedTuple):
@@ -84,24 +86,31 @@ class Recorded:
         return supposed
 
     @property
-    def _net_kw(self) -> np.ndarray:
+    def net_kw(self) -> np.ndarray:
         return self.series["load"] - self.series["pv"] - self.series["wind"]
+
+    @property
+    def likely_peak_kw(self) -> np.ndarray:
+        """The peak that a month is charged for anyway: the recent highest, less what the battery shaves."""
+        recent = pd.Series(self.net_kw).rolling(round(RECENT_DAYS * 24 / self.site.step_hours), min_periods=1)
+        shaved_kw = min(self.power_kw, self.usable_kwh / SHAVING_HOURS)
+        return np.nan_to_num(recent.max().to_numpy() - shaved_kw).clip(0)
 
     def _hour(self) -> np.ndarray:
         return self.site.local_hour
 
     def _net_load(self) -> np.ndarray:
-        return self._net_kw / self.power_kw
+        return self.net_kw / self.power_kw
 
     def _own_supply(self) -> np.ndarray:
         own_kw = self.series["pv"] + self.series["wind"]
         return np.clip(own_kw / np.maximum(self.series["load"], 1e-9), 0, 2)
 
     def _past_surplus(self) -> np.ndarray:
-        storable_kw = pd.Series(np.clip(-self._net_kw, 0, self.power_kw))
+        storable_kw = pd.Series(np.clip(-self.net_kw, 0, self.power_kw))
         mean_kw = storable_kw.rolling(round(24 / self.site.step_hours), min_periods=1).mean()
         return mean_kw.to_numpy() * 24 / self.usable_kwh
 
     def _peak_level(self) -> np.ndarray:
         line_kw, highest_kw = self.peak_range_kw
-        return (self._net_kw - line_kw) / max(highest_kw - line_kw, 1e-9)
+        return (self.net_kw - line_kw) / max(highest_kw - line_kw, 1e-9)

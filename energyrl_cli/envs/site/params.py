@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from energyrl_cli.envs.site.device_slots import links_of
 from energyrl_cli.grid.demand import Demand
 from energyrl_cli.jit import inline, numbered
 from energyrl_cli.physics.battery import Battery
@@ -116,3 +117,8 @@ def room_kw(site: SiteParams, t: int, net_kw: float) -> float:
     """What the connection leaves to a device ahead of the battery, which meets this net load."""
     now = site.inputs[t]
     return max(now[INPUT.loads_limit_kw] - (net_kw - now[INPUT.net_kw]), 0.0)
+
+
+def in_turns(site: SiteParams) -> list[Any]:
+    """Each device's own parameters, in the order in which they take their power."""
+    return [*links_of(site.loads), site.usage, *links_of(site.stores)]

@@ -13,6 +13,7 @@ from energyrl_cli.envs.site.tasks import step_inputs
 from energyrl_cli.grid.bill_program import month_ahead
 
 IMPATIENCE = 1e-3  # the share by which a cautious plan lowers the prices of its last step
+SPARE_BONUS = 0.2  # of the lowest price, for a load that takes a spare kWh. It outweighs a standing loss
 
 
 def first_action(
@@ -38,13 +39,18 @@ def first_action(
         # A forecast may fail, so of equal plans take the one that saves first and pays last.
         inputs[:, [INPUT.price, INPUT.export_price]] *= 1 - IMPATIENCE * np.linspace(0, 1, steps)[:, None]
 
-    surplus_kw = -inputs[0, INPUT.net_kw]
+    # A surplus that earns nothing is used now, whatever the forecast promises for later.
+    sold_kw = inputs[0, INPUT.export_limit_kw] if inputs[0, INPUT.export_price] > 0 else 0.0
+    spare_kw = -inputs[0, INPUT.net_kw] - sold_kw
+    uses_spare = system.plans_cautiously and spare_kw > 0 and inputs[:, INPUT.price].min() >= 0
     if margin_kw is None:
         horizon = Horizon(system.turns, [Stretch(site, t, inputs, state, is_forecast=True)])
         horizon.add_months([month])
+        if uses_spare:
+            horizon.favour_loads_now(SPARE_BONUS * inputs[:, INPUT.price].min())
         plan = horizon.solve()
         action = plan.actions[0]
-        surplus_kw -= plan.loads_kw[0]
+        spare_kw -= plan.loads_kw[0]
     else:
         battery = site.battery
         held_kwh = float(min(max(state[SOC_KWH], battery.min_kwh), battery.max_kwh) - battery.min_kwh)
@@ -54,8 +60,6 @@ def first_action(
         )
         action = np.array([[power_kw]])
 
-    sold_kw = inputs[0, INPUT.export_limit_kw] if inputs[0, INPUT.export_price] > 0 else 0.0
-    if system.plans_cautiously and surplus_kw > sold_kw and inputs[:, INPUT.price].min() >= 0:
-        # The surplus earns nothing, so store it whatever the forecast says.
-        action[0, BATTERY_KW] = max(action[0, BATTERY_KW], surplus_kw - sold_kw)
+    if uses_spare and spare_kw > 0:
+        action[0, BATTERY_KW] = max(action[0, BATTERY_KW], spare_kw)
     return action

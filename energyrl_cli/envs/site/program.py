@@ -8,7 +8,7 @@ import numpy as np
 from energyrl_cli.core.solver import Program
 from energyrl_cli.envs.site.device import Block, Device, Draw, Stretch
 from energyrl_cli.envs.site.device_slots import links_of
-from energyrl_cli.envs.site.params import INPUT
+from energyrl_cli.envs.site.params import INPUT, in_turns
 from energyrl_cli.grid.bill_program import Imports, PlannedMonth, add_monthly_charges
 
 
@@ -51,12 +51,10 @@ class Horizon:
 
     def _add_devices(self, stretch: Stretch) -> tuple[list[Block], Draw]:
         """Returns each device's block, and the net load that they all leave."""
-        site = self.site
         base_kw = stretch.inputs[:, INPUT.net_kw]
         net = Draw([], base_kw, base_kw, base_kw)
         blocks: list[Block] = []
-        own_params = [*links_of(site.loads), site.usage, *links_of(site.stores)]
-        for device, params in zip(self._devices, own_params, strict=True):
+        for device, params in zip(self._devices, in_turns(self.site), strict=True):
             blocks.append(device.add_to(self.program, params, stretch, net))
             net = net.plus(blocks[-1].draw)
             if len(blocks) == self._load_count:
@@ -122,6 +120,12 @@ class Horizon:
         purchase = inputs[:, INPUT.price] * hours
         bill = [(self._sold, -sale), (self._bought, purchase)], (purchase - sale) * through_kw
         add_monthly_charges(self.program, months, imports, bill, hours)
+
+    def favour_loads_now(self, per_kwh: float) -> None:
+        """Credit the devices ahead of the battery with this much for each kWh of the first step."""
+        for block in self._blocks[0][: self._load_count]:
+            for variables, factor in block.draw.terms:
+                self.program.set_costs(variables[:1], -per_kwh * factor * self.site.step_hours)
 
     def _weigh(self) -> None:
         """Turn the objective from money into the reward of a site that weighs imports and swings too."""

@@ -1,6 +1,6 @@
 """Why a site's devices act as they do in one step, in a sentence each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -48,3 +48,12 @@ def reasons(
     if deeds := " and ".join(device.deed(flows, trade) for device in devices if device.store not in worths):
         sentences.append(f"{deeds[0].upper()}{deeds[1:]}, {ground}.")
     return sentences if worths else [*sentences, f"A kWh costs {trade.price:.3g} now."]
+
+
+def counted_twice_note(nouns: Sequence[str]) -> str:
+    """The caution that goes with every result for loads such as "the car"."""
+    return (
+        f"The use of {' and '.join(nouns)} comes on top of the load. If the meter file holds it already, it "
+        "is counted twice. To avoid that, give a load from before the installation, or take the readings of "
+        "each device's own meter off the load."
+    )

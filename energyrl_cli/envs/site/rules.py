@@ -18,10 +18,11 @@ from energyrl_cli.jit import supplies
 from energyrl_cli.mappings import prefixed, under
 
 RULES = {
-    "idle": "never uses the battery",
+    "idle": "never uses the battery, and times no other device",
     "msc": "maximises self-consumption: stores any surplus and covers any deficit",
     "tou": "time of use: charges at night and from surplus, discharges at the peak",
-    "rule": "a daily schedule of charge levels with peak shaving, fitted on the training weeks",
+    "rule": "a daily schedule of charge levels with peak shaving, fitted on the training weeks. "
+    "It also times any other device",
 }
 FIXED_LEVELS = {"msc": schedules.MSC_LEVELS, "tou": schedules.TOU_LEVELS}
 

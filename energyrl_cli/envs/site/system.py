@@ -24,6 +24,7 @@ from energyrl_cli.envs.site.meter import Meter
 from energyrl_cli.envs.site.optimum import best_rows
 from energyrl_cli.envs.site.params import INPUT, OFF, POINT, Weights
 from energyrl_cli.envs.site.planning import first_action
+from energyrl_cli.envs.site.reasons import counted_twice_note
 from energyrl_cli.envs.site.rules import RULES, RuleFitting, fixed_policy, rule_controller
 from energyrl_cli.envs.site.settings import SiteSettings
 from energyrl_cli.envs.site.value_inputs import history_of
@@ -75,6 +76,7 @@ class SiteSystem(Meter, HasStateGrid):
         self.turns = [*self.loads, self.battery, *self.stores]
         self.free_places = tasks.assign_places(self.devices)
         self.joint_choices = tasks.joint_choices([device.choices for device in self.devices])
+        self.timed = [device.noun for device in self.loads]
         meanings = {name: meaning for device in self.others for name, meaning in device.headline.items()}
         vars(self).update(
             features={
@@ -319,6 +321,8 @@ class SiteSystem(Meter, HasStateGrid):
         notes += [note for device in self.devices for note in device.notes(own, baseline)]
         if isinstance(reward, WeightedReward):
             notes += self.weight_notes()
+        if self.loads:
+            notes.append(counted_twice_note(self.timed))
         return notes + self._optimum_notes
 
     def tables(self, result: ScoredRun) -> dict[str, pd.DataFrame]:

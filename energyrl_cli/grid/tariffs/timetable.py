@@ -5,9 +5,10 @@ import re
 from collections.abc import Sequence
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import AfterValidator, BeforeValidator
 
 from energyrl_cli.errors import suggest
 
@@ -93,6 +94,21 @@ def parse_names(given: object, names: Sequence[str]) -> np.ndarray:
         length = (ends[-1] - ends[0]) % len(names) + 1
         chosen[(ends[0] + np.arange(length)) % len(names)] = True
     return chosen
+
+
+def weekdays_in(given: str) -> np.ndarray:
+    """For each day from Monday on, whether a text such as "mon-fri" names it."""
+    return parse_names(given, DAYS)
+
+
+def _names_weekdays(given: str) -> str:
+    weekdays_in(given)
+    return given
+
+
+Weekdays = Annotated[
+    str, BeforeValidator(lambda given: ",".join(_items(given))), AfterValidator(_names_weekdays)
+]
 
 
 def parse_dates(given: object) -> tuple[date, ...]:

@@ -99,6 +99,15 @@ class Appraisal:
         """The settings of a job's whole battery, with any that the site owns. A system may have none."""
         return dict(self.configs[job]["env"].get("battery", {}))
 
+    @property
+    def timed(self) -> list[str]:
+        """The loads that the site times with no purchase, such as "the car"."""
+        return list(self.records[0].get("timed", [])) if self.records else []
+
+    def has_control(self, job: int) -> bool:
+        """Whether a job has anything that a controller could run."""
+        return bool(self.battery(job).get("capacity_kwh") or self.timed)
+
     def purchase(self, job: int) -> dict[str, float]:
         """A job's amounts, with the battery's power whether that was sized or not."""
         purchase = dict(self.terms.amounts[job])

@@ -4,6 +4,7 @@ import dataclasses
 
 import pandas as pd
 
+from energyrl_cli.envs.site.reasons import counted_twice_note
 from energyrl_cli.reports.sizes.appraisal import FREEDOMS, Appraisal
 from energyrl_cli.reports.sizes.phrases import EQUIPMENT, about, bought, capitalised, counted, joined, money
 from energyrl_cli.reports.sizes.returns import CAPACITY, years_scored
@@ -206,6 +207,18 @@ def _largest(appraisal: Appraisal) -> list[str]:
     return [f"No larger size of {nouns} was tried, and a larger one may pay better."] if names else []
 
 
+def _timing(appraisal: Appraisal) -> list[str]:
+    """What timing the site's loads saves by itself, if it has any."""
+    if not appraisal.timed:
+        return []
+    kpis = appraisal.jobs[0].kpis
+    saves = _saves(appraisal, kpis["saving"] / years_scored(kpis["hours"]))
+    owned = ", with the battery that the site has," if appraisal.battery(0)["capacity_kwh"] else ""
+    return [
+        f"With no purchase, timing {joined(appraisal.timed)}{owned} {saves}. What follows is on top of that."
+    ]
+
+
 def verdict(appraisal: Appraisal) -> list[str]:
     """The recommendation in one sentence, with whatever could reverse it, and then what qualifies it."""
     best = appraisal.best_purchase()
@@ -214,6 +227,7 @@ def verdict(appraisal: Appraisal) -> list[str]:
     value = [_value(appraisal, best)]
     rests_on = _rests_on(appraisal, best)
     return [
+        *_timing(appraisal),
         _recommendation(appraisal, best),
         # Where nothing pays, the size that these speak of must be named first.
         *(rests_on + value if appraisal.winner() else value + rests_on),
@@ -221,4 +235,5 @@ def verdict(appraisal: Appraisal) -> list[str]:
         *_largest(appraisal),
         _other_controllers(appraisal, best),
         *_inverter_sentences(appraisal, best),
+        *([counted_twice_note(appraisal.timed)] if appraisal.timed else []),
     ]

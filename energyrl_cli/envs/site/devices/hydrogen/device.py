@@ -123,9 +123,9 @@ class Hydrogen(Device):
     @cached_property
     def can_pay(self) -> bool:
         """Whether gas could pay, if it were made at training's lowest price and used at its highest."""
+        if (trained := self.as_trained) is not self:
+            return trained.can_pay
         system = self.system
-        if system.trained is not None:
-            return bool(system.trained.devices[system.devices.index(self)].can_pay)
         if not (self.vessel_kwh and self.electrolyser.power_kw and self.fuel_cell.power_kw):
             return False
         inputs = system.task(system.split.train).params.inputs[system.split.train.steps]

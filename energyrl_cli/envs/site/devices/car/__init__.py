@@ -1,0 +1,1 @@
+"""A charger for one car, which does not feed back."""

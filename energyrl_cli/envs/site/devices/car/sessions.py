@@ -1,0 +1,126 @@
+"""Laying a car's sessions onto a site's steps, with what is known of each session's rest at every step."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from energyrl_cli.envs.site.devices.car.step import STEP, Charger, usable_kw
+from energyrl_cli.envs.site.features import RECENT_DAYS, Recorded
+from energyrl_cli.envs.site.params import INPUT
+from energyrl_cli.grid.market import published_until
+from energyrl_cli.grid.usual_day import usual_values
+from energyrl_cli.jit import kernel
+from energyrl_cli.series.site import Site
+
+DAY_S = 86_400
+# Under an import limit, the car counts only on the room that this multiple of the recent highest load leaves.
+LOAD_MARGIN = 1.5
+
+
+def weekly_sessions(
+    site: Site, is_arrival_day: np.ndarray, arrive_hour: float, leave_hour: float, kwh: float
+) -> np.ndarray:
+    """The same session on the given days of the week, as rows of arrival, leaving and kWh."""
+    days = np.arange(site.local_day.min() - 1, site.local_day.max() + 1)
+    days = days[is_arrival_day[pd.DatetimeIndex(days.astype("datetime64[D]")).day_of_week]]
+    arrive_s = days * DAY_S + arrive_hour * 3600
+    leave_s = arrive_s + (leave_hour - arrive_hour) % 24 * 3600
+    return np.column_stack([site.utc_of(arrive_s), site.utc_of(leave_s), np.full(len(days), kwh)])
+
+
+def laid_out(sessions: np.ndarray, site: Site, spans: np.ndarray) -> np.ndarray:
+    """`Charger.steps` with the sessions' own columns. One that a span cuts needs its share by time."""
+    steps = np.zeros((len(site) + 1, len(STEP)))
+    arrivals, leavings = ((sessions[:, column] - site.start_s) / site.step_s for column in (0, 1))
+    for start, end in spans:
+        is_met = (leavings > start) & (arrivals < end) & (leavings > arrivals)
+        for came, left, whole_kwh in zip(
+            arrivals[is_met], leavings[is_met], sessions[is_met, 2], strict=True
+        ):
+            arrival, leaving = max(came, start), min(left, end)
+            kwh = whole_kwh * (leaving - arrival) / (left - came)
+            first, last = int(arrival), int(np.ceil(leaving)) - 1
+            steps[last, STEP.closing_hours] += (leaving - max(arrival, last)) * site.step_hours
+            steps[first, STEP.brief_kwh if first == last else STEP.arriving_kwh] += kwh
+            step_ends = np.arange(first, last) + 1
+            steps[first:last, STEP.open_hours] = np.minimum(step_ends - arrival, 1) * site.step_hours
+            steps[first:last, STEP.hours_left] = (leaving - step_ends) * site.step_hours
+    return steps
+
+
+class Ahead(NamedTuple):
+    """What is expected at each step. The loads come from earlier days, and run a day beyond the data."""
+
+    room_kw: np.ndarray  # that the connection can be counted on to leave
+    net_kw: np.ndarray
+    price: np.ndarray  # with that of the emissions
+    export_price: np.ndarray
+    is_charged: np.ndarray  # whether a demand charge counts
+    prices_until: np.ndarray  # the first step whose price is not published yet
+    steps_per_day: int
+
+
+def _highest_before(net_kw: np.ndarray, steps_per_day: int) -> np.ndarray:
+    """The highest net load within an hour of each step's time on the recent days, or infinity if unknown."""
+    hour = max(steps_per_day // 24, 1)
+    around_kw = pd.Series(np.r_[net_kw, np.full(steps_per_day, np.nan)])
+    around_kw = around_kw.rolling(2 * hour + 1, center=True, min_periods=1).max()
+    days = [around_kw.shift(day * steps_per_day).to_numpy() for day in range(1, RECENT_DAYS + 1)]
+    return np.nan_to_num(np.fmax.reduce(days), nan=np.inf)
+
+
+def expected(system: Any, recorded: Recorded, inputs: np.ndarray) -> Ahead:
+    """What a `SiteSystem` expects, from what its features may see."""
+    steps_per_day = round(24 / system.site.step_hours)
+    limit_kw = system.settings.grid.most_import_kw
+    room_kw = np.full(len(inputs) + steps_per_day, np.inf)
+    if limit_kw < np.inf:
+        room_kw = limit_kw - LOAD_MARGIN * _highest_before(recorded.net_kw, steps_per_day).clip(0)
+    return Ahead(
+        room_kw=room_kw.clip(0),
+        net_kw=usual_values(recorded.net_kw, steps_per_day),
+        price=recorded.series["price"] + inputs[:, INPUT.carbon_price],
+        export_price=recorded.series["export_price"],
+        is_charged=sum(system.rates.demand_minutes, np.zeros(len(system.rates.calendar.date))) > 0,
+        prices_until=published_until(system.site, system.known_from_hour)
+        if system.is_market
+        else np.full(len(inputs), len(inputs)),
+        steps_per_day=steps_per_day,
+    )
+
+
+@kernel
+def look_ahead(car: Charger, ahead: Ahead) -> None:
+    """Fill in, for each step of an open session, what its later steps are expected to give."""
+    day = ahead.steps_per_day
+    for t in range(len(ahead.price)):
+        now = car.steps[t]
+        as_cheap_kwh = surplus_kwh = 0.0
+        later = t + 1
+        while (later - t - 1) * car.step_hours < now[STEP.hours_left] - 1e-9:
+            hours = min(now[STEP.hours_left] - (later - t - 1) * car.step_hours, car.step_hours)
+            # The loads expected a day or more ahead would hold some that are not measured yet.
+            alike = t + min((later - t) % day, day - max(day // 24, 1))
+            priced = later
+            while priced > t and (priced >= ahead.prices_until[t] or np.isnan(ahead.price[priced])):
+                priced = priced - day if priced >= day else t
+            most_kw = usable_kw(car, ahead.room_kw[alike])
+            now[STEP.sure_kwh] += most_kw * hours
+            if ahead.is_charged[later]:
+                most_kw = min(most_kw, usable_kw(car, max(now[STEP.peak_kw] - ahead.net_kw[alike], 0.0)))
+            now[STEP.under_peak_kwh] += most_kw * hours
+
+            sun_kwh = min(usable_kw(car, max(-ahead.net_kw[alike], 0.0)), most_kw) * hours
+            surplus_kwh += sun_kwh
+            for kwh, price in (
+                (sun_kwh, ahead.export_price[priced]),
+                (most_kw * hours - sun_kwh, ahead.price[priced]),
+            ):
+                now[STEP.cheaper_than_grid_kwh] += kwh * (price < ahead.price[t] - 1e-9)
+                now[STEP.cheaper_than_surplus_kwh] += kwh * (price < ahead.export_price[t] - 1e-9)
+                as_cheap_kwh += kwh * (abs(price - ahead.price[t]) <= 1e-9)
+            later += 1
+        # At an equal price it waits only for the chance of more sun. Otherwise early is safer.
+        if surplus_kwh > 0:
+            now[STEP.cheaper_than_grid_kwh] += as_cheap_kwh

@@ -1,0 +1,1 @@
+"""An electric water heater for one building."""

@@ -1,0 +1,155 @@
+"""Reading a charger's sessions: when a car was plugged in, when it left, and the energy that it took."""
+
+import dataclasses
+import re
+from pathlib import Path
+
+import numpy as np
+
+from energyrl_cli.series.measured import local_path, public_file
+from energyrl_cli.series.reading.columns import named_column, rows_where
+from energyrl_cli.series.reading.numbers import read_numbers
+from energyrl_cli.series.reading.opening import open_table
+from energyrl_cli.series.reading.request import Request, counted, listed
+from energyrl_cli.series.reading.table import Table
+from energyrl_cli.series.reading.time_columns import read_stamps
+from energyrl_cli.series.series import show_time, zone_offsets_s
+from energyrl_cli.series.settings import DataSettings, SeriesSettings, SessionSettings, parse_zone
+from energyrl_cli.series.site import Site
+from energyrl_cli.series.split import WEEK_S
+
+# How the columns of times are named. Plugging in and out comes first, since charging may start later.
+TIME_NAMES = {
+    "arrive": (r"arriv|plug\w*.?in|(?<!dis)connect|ankunft", r"start|begin|created|\bfrom\b"),
+    "leave": (
+        r"leave|depart|plug\w*.?out|unplug|disconnect|abfahrt",
+        r"(?<![a-z])end|stop|finish|until|\bto\b",
+    ),
+}
+ENERGY_NAME = r"wh\b|wh_|energ|charged|consum"
+OTHER_FIGURE = r"meter|price|cost|start|stop|(?<![a-z])end|solar|/|\bper\b|%"
+MOST_SESSION_KWH = 300  # no car's battery holds more
+MOST_OVERLAPPING_SHARE = 0.1
+COVERED_SHARE = 0.8
+
+
+def _columns_named(table: Table, pattern: str) -> list[int]:
+    return [column for column, name in enumerate(table.names) if re.search(pattern, name.casefold())]
+
+
+def _times_s(table: Table, which: str, keys: SessionSettings, site: Site) -> np.ndarray:
+    """The Unix times at which cars "arrive" or "leave", with NaN in a row that has none."""
+    key = f"{which}_column"
+    if given := getattr(keys, key):
+        tried = [[named_column(table, given, key)]]
+    else:
+        tried = [_columns_named(table, pattern) for pattern in TIME_NAMES[which]]
+    found = (read_stamps(table, columns) for columns in tried if columns)
+    stamps = next((one for one in found if one and np.nan_to_num(one.time_s).any()), None)
+    if stamps is None:
+        raise table.request.error(
+            f"it has no column with the date and the time at which cars {which}. "
+            f"Set {table.request.key(key)} to one of {listed(table.names)}."
+        )
+    wall_s = stamps.wall_s + keys.shift_weeks * WEEK_S
+    if any(about.get("in_utc") for about in site.sources.values()):
+        if stamps.offset_s is not None:
+            return wall_s - stamps.offset_s
+        if keys.timezone:
+            zone = parse_zone(keys.timezone)
+            known_s = np.nan_to_num(wall_s).astype(np.int64)
+            return wall_s - zone_offsets_s(known_s - zone_offsets_s(known_s, zone), zone)
+    elif keys.timezone or (stamps.offset_s is not None and not np.nan_to_num(stamps.offset_s).any()):
+        raise table.request.error(
+            "its times have a zone and the site's have none. Set data.timezone, such as Europe/Dublin."
+        )
+    return site.utc_of(wall_s)
+
+
+def _energy_kwh(table: Table, keys: SessionSettings) -> np.ndarray:
+    request = table.request
+    if keys.column:
+        column = named_column(table, keys.column)
+    else:
+        columns = set(_columns_named(table, ENERGY_NAME)) - set(_columns_named(table, OTHER_FIGURE))
+        if len(columns) != 1:
+            raise request.error(
+                f"it is not clear which column has a session's energy. Set {request.key('column')} to one of "
+                f"{listed(table.names)}."
+            )
+        [column] = columns
+    is_in_wh = (
+        keys.unit == "Wh" if keys.unit else re.search(r"(?<![a-z])wh\b", table.names[column].casefold())
+    )
+    kwh = read_numbers(table, column) / (1000 if is_in_wh else 1)
+    if (is_false := (kwh < 0) | (kwh > MOST_SESSION_KWH)).any():
+        row = int(is_false.argmax())
+        advice = f" If it is in Wh, set {request.key('unit')}=Wh." if kwh[row] > 0 else ""
+        raise request.error(f"line {table.line(row)}: no car takes {kwh[row]:,.6g} kWh in a session.{advice}")
+    return kwh
+
+
+def _without_overlaps(sessions: np.ndarray, request: Request) -> np.ndarray:
+    """The sessions in order. One that is listed twice counts once, and a few that overlap are joined."""
+    distinct = np.unique(sessions, axis=0)
+    if repeated := len(sessions) - len(distinct):
+        request.note(f"{counted(repeated, 'repeated row')} left out.")
+    arrive_s, leave_s, kwh = distinct.T
+    firsts = np.flatnonzero(np.r_[True, arrive_s[1:] >= np.maximum.accumulate(leave_s)[:-1]])
+    overlapping = len(distinct) - len(firsts)
+    if overlapping > max(MOST_OVERLAPPING_SHARE * len(distinct), 1):
+        raise request.error(
+            f"{counted(overlapping, 'session')} begin before another has ended, as with several cars or "
+            f"chargers. Pick the rows of one with {request.key('where')}, as in 'Charger=garage'."
+        )
+    if overlapping:
+        request.note(f"{counted(overlapping, 'session')} began before another had ended, and joined it.")
+    return np.column_stack(
+        [arrive_s[firsts], np.maximum.reduceat(leave_s, firsts), np.add.reduceat(kwh, firsts)]
+    )
+
+
+def _within_site(sessions: np.ndarray, site: Site, request: Request) -> np.ndarray:
+    start_s, end_s = site.start_s, site.start_s + len(site) * site.step_s
+    own_period = f"{show_time(int(sessions[0, 0]))} to {show_time(int(sessions[-1, 1]))}"
+    inside = sessions[(sessions[:, 1] > start_s) & (sessions[:, 0] < end_s)]
+    if not len(inside):
+        weeks = round((start_s - sessions[0, 0]) / WEEK_S)
+        raise request.error(
+            f"its sessions, {own_period}, lie outside the site's data, which starts at {show_time(start_s)}. "
+            f"To move them there, add {weeks} to {request.key('shift_weeks')}."
+        )
+    if inside[-1, 1] - inside[0, 0] < COVERED_SHARE * (end_s - start_s):
+        request.note(f"The sessions run only from {own_period}. At other times there is no car.")
+    return inside
+
+
+def with_sessions(site: Site, data: DataSettings) -> Site:
+    """The site with the sessions of `data.car.file` as its event "car": rows of arrival, leaving and kWh."""
+    keys = data.car
+    if not keys.file:
+        return site
+    given = {name: value for name, value in keys if name in SeriesSettings.model_fields}
+    given |= {name: given[name] or getattr(data, name) for name in ("date_order", "decimal")}
+    path = local_path(public) if (public := public_file(keys.file)) else Path(keys.file)
+    request = Request("sessions", SeriesSettings(**given), path, prefix="data.car.")
+    table = rows_where(open_table(request))
+    times_s = [_times_s(table, which, keys, site) for which in TIME_NAMES]
+    sessions = np.column_stack([*times_s, _energy_kwh(table, keys)])
+    if (is_backward := sessions[:, 1] < sessions[:, 0]).any():
+        raise request.error(
+            f"line {table.line(int(is_backward.argmax()))}: the car leaves before it arrives."
+        )
+    is_usable = (sessions[:, 1] > sessions[:, 0]) & np.isfinite(sessions[:, 2])
+    if not is_usable.any():
+        raise request.error("no row has an arrival, a later leaving and an energy.")
+    if not is_usable.all():
+        request.note(f"{counted((~is_usable).sum(), 'row')} without both times and an energy left out.")
+    sessions = _within_site(_without_overlaps(sessions[is_usable], request), site, request)
+    source = f"{keys.file}; {counted(len(sessions), 'session')}, {sessions[:, 2].sum():,.1f} kWh"
+    return dataclasses.replace(
+        site,
+        events={"car": sessions},
+        sources=site.sources | {"car": {"source": source}},
+        notes=(*site.notes, *(f"The car's file: {note}" for note in request.notes)),
+    )
