@@ -56,3 +56,8 @@ santiago_tmy.csv:
   credit: a typical year by Chile's Ministerio de Energía and Universidad de Chile (no licence is stated)
   place: GrupoSolarUC/Calculadora_Solar_Thermal/bfc658afcddfdfe0968035ecc86a0661c92a7ef5/DHTMY_E_7IH2CL.csv
   sha256: fba1ee1d8fff387e0a2196345799aa8891d72f3cdca5229144b1966789b98cbb
+ev_charging_reports.csv:
+  label: trondheim_cars
+  credit: charging sessions at homes in Trondheim, by Sørensen, Lindberg, Sartori and Andresen (2021) (CC BY 4.0)
+  place: krzemmm/EV-charging-analysis/30288cda0a5ee3f1a36d3924a480232f23e679ed/Dataset 1_EV charging reports.csv
+  sha256: b5f73275706b4a33c31eacc7903a779d4ca00c536febc351f6872cf60afd34cd

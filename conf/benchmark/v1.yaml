@@ -33,6 +33,16 @@ california_2:
   overrides: [env=dairy, data=measured/california_2, data.split=folds, env.battery.capacity_kwh=6.4]
   agents: [qlearn, mpc, value]
   is_short: true
+california_devices:
+  title: The first home with its battery, a measured driver's car, and a water heater with synthetic draws
+  overrides:
+    - env=site
+    - data=measured/california_car
+    - data.split=folds
+    - env.battery.capacity_kwh=6.4
+    - env.car.power_kw=7.4
+    - env.heater.volume_l=200
+  agents: [qlearn, mpc, value]
 solar_home:
   title: Haessig's control bench, which is 30 days of a home in Sydney with 8 kWh
   overrides:

@@ -7,15 +7,15 @@ defaults:
 env:
   battery:
     capacity_kwh: 0.0
-  # Assumed: the milking machine is washed with about 100 L at 70 °C after each of two milkings.
+  # Assumed: the milking machine is washed with about 110 L at 65 °C after each of two milkings.
   heater:
-    volume_l: 500.0
+    volume_l: 600.0
     power_kw: 6.0
     loss_w_k: 3.0
     room_c: 12.0
     inlet_c: 10.0
-    supply_c: 70.0
-    low_c: 72.0
+    supply_c: 65.0
+    low_c: 75.0
     high_c: 90.0
     max_c: 90.0
     kwh_per_day: 14.0

@@ -28,6 +28,8 @@ OPTIONS: dict[str, Any] = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
 }
+# Where the linear program's own answer is nearly right, a short search near that beats a long one anywhere.
+NEARBY_OPTIONS = {"mip_heuristic_run_rens": True, "mip_heuristic_run_rins": True, "mip_max_nodes": 50}
 # A mixed-integer search that ends in one of these ways has a usable plan, and a bound on how good it is.
 CUT_SHORT = (HighsModelStatus.kTimeLimit, HighsModelStatus.kSolutionLimit, HighsModelStatus.kIterationLimit)
 
@@ -57,11 +59,13 @@ def _finite(values: Any, count: int, what: str) -> np.ndarray:
 class Program:
     """A minimisation. Each call adds one variable, or one constraint, for every entry of its arrays."""
 
-    def __init__(self, relative_gap: float = 0.0) -> None:
+    def __init__(self, relative_gap: float = 0.0, searches_nearby: bool = False) -> None:
         """A mixed-integer search stops once it is within `relative_gap` of the best possible objective."""
         self._highs = highspy.Highs()
         self._is_mixed = False
-        for name, value in (OPTIONS | {"mip_rel_gap": relative_gap}).items():
+        for name, value in (
+            OPTIONS | {"mip_rel_gap": relative_gap} | (NEARBY_OPTIONS if searches_nearby else {})
+        ).items():
             self._set_option(name, value)
 
     def _set_option(self, name: str, value: Any) -> None:

@@ -26,7 +26,7 @@ TIME_NAMES = {
         r"(?<![a-z])end|stop|finish|until|\bto\b",
     ),
 }
-ENERGY_NAME = r"wh\b|wh_|energ|charged|consum"
+ENERGY_NAME = r"kwh|wh\b|energ|charged|consum"
 OTHER_FIGURE = r"meter|price|cost|start|stop|(?<![a-z])end|solar|/|\bper\b|%"
 MOST_SESSION_KWH = 300  # no car's battery holds more
 MOST_OVERLAPPING_SHARE = 0.1
@@ -37,6 +37,12 @@ def _columns_named(table: Table, pattern: str) -> list[int]:
     return [column for column, name in enumerate(table.names) if re.search(pattern, name.casefold())]
 
 
+def _with_only(table: Table, columns: list[int]) -> Table:
+    """The table with only these columns, so that a date cannot be joined to another event's time of day."""
+    grid = dataclasses.replace(table.grid, columns=[table.grid.columns[column] for column in columns])
+    return Table(table.request, grid, [table.names[column] for column in columns], table.rows, table.preamble)
+
+
 def _times_s(table: Table, which: str, keys: SessionSettings, site: Site) -> np.ndarray:
     """The Unix times at which cars "arrive" or "leave", with NaN in a row that has none."""
     key = f"{which}_column"
@@ -44,7 +50,7 @@ def _times_s(table: Table, which: str, keys: SessionSettings, site: Site) -> np.
         tried = [[named_column(table, given, key)]]
     else:
         tried = [_columns_named(table, pattern) for pattern in TIME_NAMES[which]]
-    found = (read_stamps(table, columns) for columns in tried if columns)
+    found = (read_stamps(_with_only(table, columns)) for columns in tried if columns)
     stamps = next((one for one in found if one and np.nan_to_num(one.time_s).any()), None)
     if stamps is None:
         raise table.request.error(

@@ -232,7 +232,7 @@ def read_sources(data: DataSettings, kinds: tuple[str, ...]) -> dict[str, Series
     found = _own_series(sources, kinds)
     if main == "weather" and (data.weather.file or data.file or not found):
         return sources.sunshine() | found
-    if not found:
+    if not (found or data.file):
         return {kind: sources.sample(kind, data.sample) for kind in kinds if kind in data.sample_series}
     if main not in found and found.keys().isdisjoint(DIRECTIONS):
         key = f"data.{main}.file"

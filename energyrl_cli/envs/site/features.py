@@ -35,6 +35,7 @@ OWN_SUPPLY_IN_DEFICIT = 0.5
 OWN_SUPPLY_IN_SURPLUS = 1.5
 RECENT_DAYS = 14
 SHAVING_HOURS = 2  # for which a battery must hold a peak down
+MOST_SHAVED_SHARE = 0.4
 
 
 class Cycle(NamedTuple):
@@ -94,7 +95,8 @@ class Recorded:
         """The peak that a month is charged for anyway: the recent highest, less what the battery shaves."""
         recent = pd.Series(self.net_kw).rolling(round(RECENT_DAYS * 24 / self.site.step_hours), min_periods=1)
         shaved_kw = min(self.power_kw, self.usable_kwh / SHAVING_HOURS)
-        return np.nan_to_num(recent.max().to_numpy() - shaved_kw).clip(0)
+        highest_kw = np.nan_to_num(recent.max().to_numpy()).clip(0)
+        return highest_kw - np.minimum(shaved_kw, MOST_SHAVED_SHARE * highest_kw)
 
     def _hour(self) -> np.ndarray:
         return self.site.local_hour

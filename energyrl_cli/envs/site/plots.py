@@ -143,7 +143,11 @@ def policy(table: pd.DataFrame, agent: str) -> Figure:
 
 def figures(table: Tables, agent: str) -> dict[str, Figure]:
     listed = table("panels")
-    panels = [] if listed is None else [Panel(**row) for row in listed.fillna("").to_dict("records")]
+    panels = (
+        []
+        if listed is None
+        else [Panel(**row) for row in listed.astype(object).fillna("").to_dict("records")]
+    )
     plots: dict[str, Any] = {
         "dispatch": (partial(dispatch, panels=panels), "trace"),
         "monthly": (monthly, "monthly"),

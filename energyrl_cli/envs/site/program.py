@@ -33,9 +33,10 @@ class Horizon:
     def __init__(self, devices: Sequence[Device], stretches: Sequence[Stretch]) -> None:
         self.site = stretches[0].site
         self.inputs = np.vstack([stretch.inputs for stretch in stretches])
-        self.program = Program(max(device.relative_gap for device in devices))
         self._devices = devices
         self._load_count = len(links_of(self.site.loads))
+        relative_gap = max(device.relative_gap for device in devices)
+        self.program = Program(relative_gap, searches_nearby=self._load_count > 0)
         self._blocks, nets = zip(*map(self._add_devices, stretches), strict=True)
         self._net = _joined(nets)
         self.has_binaries = np.concatenate(

@@ -132,7 +132,7 @@ class Car(Device):
 
     def params(self, part: Part, recorded: Recorded, inputs: np.ndarray) -> Charger:
         car = self._charger(part.spans)
-        ahead = sessions.expected(self.system, recorded, inputs)
+        ahead = sessions.expected(car, self.system, recorded, inputs)
         car.steps[:-1, STEP.peak_kw] = recorded.likely_peak_kw
         sessions.look_ahead(car, ahead)
         found = np.zeros((len(inputs), len(COLUMN)))
@@ -153,13 +153,17 @@ class Car(Device):
 
     def value_inputs(self, task: Task) -> dict[str, Input]:
         steps = self.params_in(task).steps
-        return {
-            "car_needs": (
-                "what the car still needs after this step, in kWh",
-                lambda: steps[1:, STEP.usual_missing_kwh],
-            ),
-            "car_hours_left": ("until it leaves, up to 24", lambda: steps[:-1, STEP.hours_left].clip(0, 24)),
+        inputs: dict[str, Input] = {
+            "car_hours_left": (
+                "until the car leaves, up to 24",
+                lambda: steps[:-1, STEP.hours_left].clip(0, 24),
+            )
         }
+        # Under a demand charge the rule follows the month's peak, so the data alone does not tell the need.
+        if not self.system.tariff.demand:
+            meaning = "what the car still needs after this step, in kWh"
+            inputs["car_needs"] = meaning, lambda: steps[1:, STEP.usual_missing_kwh]
+        return inputs
 
     @property
     def needs_whole_period(self) -> bool:
@@ -203,7 +207,7 @@ class Car(Device):
         return {"car": np.array([[now_s, leave_s if leave_s > now_s else now_s + 1, call.car_kwh]])}
 
     def answer(self, params: Charger, t: int, action: float, flows: Mapping[str, float]) -> dict[str, float]:
-        hours = params.steps[t, STEP.open_hours] + params.steps[t, STEP.closing_hours]
+        hours = float(step.plugged_hours(params.steps[t]))
         power_kw = flows["car_kw"] * self.step_hours / hours if hours else 0.0
         return {"car_kw": max(power_kw, params.min_power_kw) if power_kw > RESTING_KW else 0.0}
 

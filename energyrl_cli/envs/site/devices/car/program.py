@@ -4,7 +4,7 @@ import numpy as np
 
 from energyrl_cli.core.solver import Program
 from energyrl_cli.envs.site.device import Block, Draw, Stretch
-from energyrl_cli.envs.site.devices.car.step import COLUMN, SLACK, STEP, Charger, on_arrival
+from energyrl_cli.envs.site.devices.car.step import COLUMN, SLACK, STEP, Charger, on_arrival, plugged_hours
 from energyrl_cli.envs.site.params import INPUT
 
 
@@ -34,7 +34,7 @@ def add_car(program: Program, car: Charger, stretch: Stretch) -> Block:
     goes_on = (steps[:, STEP.closing_hours] == 0).astype(float)
     usable_kw = np.where(rooms_kw >= car.min_power_kw - SLACK, np.minimum(rooms_kw, car.power_kw), 0.0)
 
-    most_kw = usable_kw * (open_hours + steps[:, STEP.closing_hours]) / car.step_hours
+    most_kw = usable_kw * plugged_hours(steps) / car.step_hours
     power = program.variables(most_kw)
     most_missing_kwh = np.maximum(steps[:, STEP.sure_kwh], least_missing_kwh)
     most_missing_kwh = np.minimum(most_missing_kwh, np.where(goes_on, np.inf, arriving_kwh))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.envs.site.devices.car.step import STEP, Charger, usable_kw
+from energyrl_cli.envs.site.devices.car.step import STEP, TOPPED_UP_SHARE, Charger, usable_kw
 from energyrl_cli.envs.site.features import RECENT_DAYS, Recorded
 from energyrl_cli.envs.site.params import INPUT
 from energyrl_cli.grid.market import published_until
@@ -16,6 +16,7 @@ from energyrl_cli.series.site import Site
 DAY_S = 86_400
 # Under an import limit, the car counts only on the room that this multiple of the recent highest load leaves.
 LOAD_MARGIN = 1.5
+LEAST_KNOWN_DAYS = 7  # with fewer, it counts on no room at all
 
 
 def weekly_sessions(
@@ -41,8 +42,11 @@ def laid_out(sessions: np.ndarray, site: Site, spans: np.ndarray) -> np.ndarray:
             arrival, leaving = max(came, start), min(left, end)
             kwh = whole_kwh * (leaving - arrival) / (left - came)
             first, last = int(arrival), int(np.ceil(leaving)) - 1
-            steps[last, STEP.closing_hours] += (leaving - max(arrival, last)) * site.step_hours
-            steps[first, STEP.brief_kwh if first == last else STEP.arriving_kwh] += kwh
+            if first == last:
+                steps[first, [STEP.brief_hours, STEP.brief_kwh]] += (leaving - arrival) * site.step_hours, kwh
+                continue
+            steps[first, STEP.arriving_kwh] = kwh
+            steps[last, STEP.closing_hours] = (leaving - last) * site.step_hours
             step_ends = np.arange(first, last) + 1
             steps[first:last, STEP.open_hours] = np.minimum(step_ends - arrival, 1) * site.step_hours
             steps[first:last, STEP.hours_left] = (leaving - step_ends) * site.step_hours
@@ -54,6 +58,7 @@ class Ahead(NamedTuple):
 
     room_kw: np.ndarray  # that the connection can be counted on to leave
     net_kw: np.ndarray
+    surplus_kw: np.ndarray  # that the charger can use
     price: np.ndarray  # with that of the emissions
     export_price: np.ndarray
     is_charged: np.ndarray  # whether a demand charge counts
@@ -61,25 +66,27 @@ class Ahead(NamedTuple):
     steps_per_day: int
 
 
-def _highest_before(net_kw: np.ndarray, steps_per_day: int) -> np.ndarray:
-    """The highest net load within an hour of each step's time on the recent days, or infinity if unknown."""
+def _highest_before(load_kw: np.ndarray, steps_per_day: int) -> np.ndarray:
+    """The highest load within an hour of each step's time on the recent days, if enough are known."""
     hour = max(steps_per_day // 24, 1)
-    around_kw = pd.Series(np.r_[net_kw, np.full(steps_per_day, np.nan)])
+    around_kw = pd.Series(np.r_[load_kw, np.full(steps_per_day, np.nan)])
     around_kw = around_kw.rolling(2 * hour + 1, center=True, min_periods=1).max()
     days = [around_kw.shift(day * steps_per_day).to_numpy() for day in range(1, RECENT_DAYS + 1)]
-    return np.nan_to_num(np.fmax.reduce(days), nan=np.inf)
+    return np.where(np.isfinite(days).sum(axis=0) >= LEAST_KNOWN_DAYS, np.fmax.reduce(days), np.inf)
 
 
-def expected(system: Any, recorded: Recorded, inputs: np.ndarray) -> Ahead:
+def expected(car: Charger, system: Any, recorded: Recorded, inputs: np.ndarray) -> Ahead:
     """What a `SiteSystem` expects, from what its features may see."""
     steps_per_day = round(24 / system.site.step_hours)
     limit_kw = system.settings.grid.most_import_kw
     room_kw = np.full(len(inputs) + steps_per_day, np.inf)
     if limit_kw < np.inf:
-        room_kw = limit_kw - LOAD_MARGIN * _highest_before(recorded.net_kw, steps_per_day).clip(0)
+        room_kw = limit_kw - LOAD_MARGIN * _highest_before(recorded.series["load"], steps_per_day).clip(0)
+    surplus_kw = np.where(-recorded.net_kw < TOPPED_UP_SHARE * car.min_power_kw, 0.0, -recorded.net_kw)
     return Ahead(
         room_kw=room_kw.clip(0),
         net_kw=usual_values(recorded.net_kw, steps_per_day),
+        surplus_kw=usual_values(surplus_kw.clip(max=car.power_kw), steps_per_day),
         price=recorded.series["price"] + inputs[:, INPUT.carbon_price],
         export_price=recorded.series["export_price"],
         is_charged=sum(system.rates.demand_minutes, np.zeros(len(system.rates.calendar.date))) > 0,
@@ -109,9 +116,10 @@ def look_ahead(car: Charger, ahead: Ahead) -> None:
             now[STEP.sure_kwh] += most_kw * hours
             if ahead.is_charged[later]:
                 most_kw = min(most_kw, usable_kw(car, max(now[STEP.peak_kw] - ahead.net_kw[alike], 0.0)))
-            now[STEP.under_peak_kwh] += most_kw * hours
+                now[STEP.charged_hours] += hours
+                now[STEP.charged_load_kwh] += ahead.net_kw[alike] * hours
 
-            sun_kwh = min(usable_kw(car, max(-ahead.net_kw[alike], 0.0)), most_kw) * hours
+            sun_kwh = min(ahead.surplus_kw[alike], most_kw) * hours
             surplus_kwh += sun_kwh
             for kwh, price in (
                 (sun_kwh, ahead.export_price[priced]),
@@ -123,4 +131,4 @@ def look_ahead(car: Charger, ahead: Ahead) -> None:
             later += 1
         # At an equal price it waits only for the chance of more sun. Otherwise early is safer.
         if surplus_kwh > 0:
-            now[STEP.cheaper_than_grid_kwh] += as_cheap_kwh
+            now[STEP.as_cheap_kwh] = as_cheap_kwh

@@ -12,24 +12,28 @@ from energyrl_cli.jit import inline, kernel, numbered, supplies
 
 # The columns of `Charger.steps`. A session is open in a step if the car stays beyond that step's end.
 STEP = numbered(
-    "closing_hours",  # of the step, for which a car is there that leaves within it
-    "brief_kwh",  # what sessions need that lie wholly within the step
+    "closing_hours",  # of the step, for which an earlier session lasts that ends in it
+    "brief_hours",  # of sessions that lie wholly within the step
+    "brief_kwh",  # what those need
     "open_hours",
     "arriving_kwh",  # what the open session needs, if it begins in this step
     "hours_left",  # of the open session, after this step
     "sure_kwh",  # what can surely be charged in those hours
-    # For the rule: what they are expected to give for less than the grid's price now, for less than a
-    # surplus is worth now, and without a new peak.
+    # For the rule: what they are expected to give for less than the grid's price now, for as much, and for
+    # less than a surplus is worth now.
     "cheaper_than_grid_kwh",
+    "as_cheap_kwh",
     "cheaper_than_surplus_kwh",
-    "under_peak_kwh",
+    "charged_hours",  # how many of them count for a demand charge
+    "charged_load_kwh",  # the usual net load in those
     "peak_kw",  # the import that the month is likely to be charged for anyway
     "usual_missing_kwh",  # before the step, under the rule
 )
 COLUMN = numbered("car_kw", "car_missing_kwh", "car_shortfall_kwh")
 BY_RULE, WAIT, FULL_POWER = -1.0, 0.0, 1.0  # the codes of the discrete choices
 SLACK = 1e-6  # a solver's tolerance, in kW or kWh
-# A surplus of at least this share of the charger's least power is topped up from the grid.
+# A surplus of at least this share of the charger's least power is topped up from the grid. So is any
+# smaller one, if the car has to buy at the present price anyway.
 TOPPED_UP_SHARE = 0.5
 
 
@@ -49,11 +53,16 @@ def usable_kw(car: Charger, room_kw: float) -> float:
     return min(car.power_kw, room_kw) if room_kw >= car.min_power_kw - SLACK else 0.0
 
 
+def plugged_hours(steps: np.ndarray) -> np.ndarray:
+    """For how long a car is there, in one step or in each of many."""
+    return steps[..., [STEP.closing_hours, STEP.brief_hours, STEP.open_hours]].sum(axis=-1)
+
+
 @inline
 def _needs_kwh(now: np.ndarray, missing_kwh: float) -> tuple[float, float]:
-    """What the sessions that close in a step need, and what the open one does."""
+    """What the session that closes in a step needs, and what the open one does."""
     if now[STEP.closing_hours] > 0:
-        return missing_kwh + now[STEP.brief_kwh], now[STEP.arriving_kwh]
+        return missing_kwh, now[STEP.arriving_kwh]
     return 0.0, missing_kwh + now[STEP.arriving_kwh]
 
 
@@ -69,12 +78,13 @@ def charged(
     most_kw = usable_kw(car, room_kw)
     closing_kwh, open_kwh = _needs_kwh(now, missing_kwh)
     last_kwh = min(closing_kwh, most_kw * now[STEP.closing_hours])
+    last_kwh += min(now[STEP.brief_kwh], most_kw * now[STEP.brief_hours])
     wanted_kwh = request_kw * now[STEP.open_hours] if request_kw >= car.min_power_kw - SLACK else 0.0
     urgent_kwh = open_kwh - now[STEP.sure_kwh]
     if urgent_kwh > SLACK:
         wanted_kwh = max(wanted_kwh, urgent_kwh, car.min_power_kw * now[STEP.open_hours])
     own_kwh = max(min(wanted_kwh, most_kw * now[STEP.open_hours], open_kwh), 0.0)
-    return last_kwh + own_kwh, open_kwh - own_kwh, closing_kwh - last_kwh
+    return last_kwh + own_kwh, open_kwh - own_kwh, closing_kwh + now[STEP.brief_kwh] - last_kwh
 
 
 @inline
@@ -90,16 +100,20 @@ def rule_kw(car: Charger, now: np.ndarray, missing_kwh: float, net_kw: float, pa
         return 0.0
     peak_kw = max(now[STEP.peak_kw], paid_peak_kw)
     under_peak_kw = min(max(peak_kw - net_kw, 0.0), car.power_kw)
-    needed_kw = (open_kwh - now[STEP.cheaper_than_grid_kwh]) / hours
+    bought_kwh = open_kwh - now[STEP.cheaper_than_grid_kwh]  # at this price or a higher one
+    needed_kw = (bought_kwh - now[STEP.as_cheap_kwh]) / hours
     grid_kw = min(max(needed_kw, car.min_power_kw), under_peak_kw) if needed_kw > SLACK else 0.0
     if peak_kw < np.inf:
-        later_kwh = now[STEP.under_peak_kwh] + (peak_kw - now[STEP.peak_kw]) * now[STEP.hours_left]
+        room_kwh = max(peak_kw * now[STEP.charged_hours] - now[STEP.charged_load_kwh], 0.0)
+        free_hours = now[STEP.hours_left] - now[STEP.charged_hours]
+        later_kwh = min(room_kwh + car.power_kw * free_hours, car.power_kw * now[STEP.hours_left])
         over_kwh = open_kwh - later_kwh - under_peak_kw * hours
         if over_kwh > 0:
             grid_kw = max(under_peak_kw + over_kwh / (hours + now[STEP.hours_left]), car.min_power_kw)
 
     surplus_kw = 0.0
-    if -net_kw > TOPPED_UP_SHARE * car.min_power_kw and open_kwh > now[STEP.cheaper_than_surplus_kwh]:
+    least_kw = TOPPED_UP_SHARE * car.min_power_kw * (bought_kwh < car.min_power_kw * hours / 2)
+    if -net_kw > least_kw and open_kwh > now[STEP.cheaper_than_surplus_kwh]:
         wanted_kw = (open_kwh - now[STEP.cheaper_than_surplus_kwh]) / hours
         surplus_kw = max(min(-net_kw, wanted_kw), car.min_power_kw)
     return min(max(grid_kw, surplus_kw), car.power_kw)

@@ -60,8 +60,11 @@ def habits(keys: TankSettings, heater: Heater, site: Site, training_steps: np.nd
     levels_c = np.linspace(keys.low_c, keys.high_c, RESERVE_LEVELS)
     stocks_kwh = (levels_c - keys.supply_c) * heater.kwh_per_k
     cold_kwh = np.array([np.bincount(hours, np.maximum(kwh - stock, 0), 24) / counts for stock in stocks_kwh])
-    # A large draw could as well have come an hour sooner or later.
-    near_kwh = np.mean([np.roll(cold_kwh, shift, axis=1) for shift in (-1, 0, 1)], axis=0)
+    # A large draw could as well have come an hour sooner or later, as far as water is drawn then too.
+    near_kwh = cold_kwh / 3
+    for shift in (-1, 1):
+        likeness = np.minimum(usual_kw / np.roll(usual_kw, shift).clip(1e-9), 1)
+        near_kwh += likeness * np.roll(cold_kwh, shift, axis=1) / 3
     is_too_low = np.maximum(cold_kwh, near_kwh) > RISK_SHARE * cold_kwh.mean()
     reserve_c = levels_c[is_too_low.sum(axis=0).clip(max=RESERVE_LEVELS - 1)]
 
