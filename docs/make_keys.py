@@ -85,9 +85,15 @@ def settings(*words: str) -> RunSettings:
 
 def _data_tables(run: RunSettings) -> list[str]:
     meanings = comments("bases/site/site.yaml", "bases/site/*.yaml", "data/finland.yaml")
-    shared = SeriesSettings.model_fields
-    own = [row for row in rows(run.data) if row[0].partition(".")[2] not in shared or "tariff." in row[0]]
-    series = ", ".join(f"`{name}`" for name, value in run.data if isinstance(value, SeriesSettings))
+    meanings |= {f"data.car.{key}": text for key, text in comments("bases/site/car.yaml").items()}
+    kinds = [name for name, value in run.data if isinstance(value, SeriesSettings)]
+    own = [
+        row
+        for row in rows(run.data)
+        if row[0].partition(".")[0] not in kinds
+        or row[0].partition(".")[2] not in SeriesSettings.model_fields
+    ]
+    series = ", ".join(f"`{name}`" for name in kinds)
     return [
         table("The data", own, "data.", meanings),
         table("Each series", list(rows(SeriesSettings())), "data.SERIES.", {}),

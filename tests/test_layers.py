@@ -22,7 +22,18 @@ LAYERS = [
     {"core"},
     {"physics"},
     {"series"},
-    {"__init__", "errors", "fingerprint", "jit", "mappings", "paths", "plugins", "schema", "threads"},
+    {
+        "__init__",
+        "errors",
+        "fingerprint",
+        "jit",
+        "mappings",
+        "paths",
+        "phrases",
+        "plugins",
+        "schema",
+        "threads",
+    },
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 

@@ -96,7 +96,7 @@ def new_benchmark(
     for name, task in tasks.items():
         for file in RunSettings.parse(plain(composer.compose(task.overrides))).data.public_files():
             local_path(file)
-            credits[file.name] = f"{file.name} is {file.credit}."
+            credits[file.name] = file.credit_sentence
         own_agents = [one for agent in agents for one in (task.agents if agent == OURS else [agent])]
         for agent in dict.fromkeys(own_agents):
             try:

@@ -92,6 +92,7 @@ class Controller:
         self._prices = PriceBook(system, self.clock, self.memory)
         self._timeline = Timeline(site.step_hours)
         self._steadier = steering.Steadier(self.battery)
+        self._event_counts: dict[str, int] = {}  # of the last call, to notice that a car came or left
         self.has_taken_over = take_over is not None and not len(self.memory.called_steps())
         try:
             if take_over is not None and self.has_taken_over:
@@ -196,8 +197,10 @@ class Controller:
             choice = choices.by_self_consumption(moment, obstacle)
         else:
             choice = choices.by_policy(moment, self._agent, self._policy, self.settings.reward)
-        if has_new_prices:
+        event_counts = {name: len(table) for name, table in events.items()}
+        if has_new_prices or event_counts != self._event_counts:
             self._steadier.start_anew()
+        self._event_counts = event_counts
         band = self._steadier.steadied(choice.band, step) if is_kept and not obstacle else choice.band
         peaks_kw = self.peaks.believed_kw(window, moment.task.params.demand, moment.state)
         cautious_cap_kw = self._cautious_cap_kw(earlier_steps, step, band.net_kw, peaks_kw)

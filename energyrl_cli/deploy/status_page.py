@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from energyrl_cli.deploy.controller import Controller
 from energyrl_cli.deploy.ledger import Ledger
 from energyrl_cli.deploy.messages import Decision
+from energyrl_cli.phrases import joined
 from energyrl_cli.reports.html import render
 from energyrl_cli.series.split import spans_of
 
@@ -98,7 +99,7 @@ def _duration(seconds: float) -> str:
 
 def _saving_sentences(controller: Controller, ledger: Ledger) -> list[str]:
     if timed := controller.system.timed:
-        return [f"No saving is worked out, since nothing measures how {' and '.join(timed)} would have run."]
+        return [f"No saving is worked out, since nothing measures how {joined(timed)} would have run."]
     if (saving := ledger.saving()) is None:
         return ["No whole step has passed yet."]
     kpis = controller.folder.kpis
@@ -159,7 +160,7 @@ def status_page(controller: Controller, heard_at: datetime | None) -> str:
     if controller.last_call is not None:
         _, decision = controller.last_call
         has_battery = _has_battery(controller)
-        deed = DEEDS[decision.mode] if has_battery else f"Timing {' and '.join(controller.system.timed)}"
+        deed = DEEDS[decision.mode] if has_battery else f"Timing {joined(controller.system.timed)}"
         page |= {"deed": deed, "decision": decision, "set_points": _set_points(decision, has_battery)}
     silence = None if heard_at is None else datetime.now(UTC) - heard_at
     return render(

@@ -26,7 +26,7 @@ class Steadier:
         self._is_pressed_down = False
 
     def start_anew(self) -> None:
-        """Let the next band stand as it is, as when new prices have come."""
+        """Let the next band stand as it is, as when new prices have come or a car is plugged in."""
         self._step = None
 
     def steadied(self, band: Band, step: int) -> Band:

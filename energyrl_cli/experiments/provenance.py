@@ -9,6 +9,7 @@ import pandas as pd
 from energyrl_cli.core.protocols import HasTariff
 from energyrl_cli.core.system import System
 from energyrl_cli.experiments.problem import Problem
+from energyrl_cli.phrases import joined
 from energyrl_cli.reports.wording import months_of
 from energyrl_cli.runs.folder import RunFolder
 
@@ -88,7 +89,7 @@ def _month_ranges(months: np.ndarray) -> str:
 
     runs = np.split(months, np.flatnonzero(np.diff(months).astype(int) > 1) + 1)
     texts = [name(run[0]) if len(run) == 1 else f"{name(run[0])} to {name(run[-1])}" for run in runs]
-    return " and ".join(filter(None, [", ".join(texts[:-1]), texts[-1]]))
+    return joined(texts)
 
 
 def opening_notes(system: System) -> list[str]:

@@ -6,6 +6,7 @@ from energyrl_cli.grid.bill import Billing
 from energyrl_cli.grid.rates import Rates
 from energyrl_cli.grid.tariffs.choose import has_sample_bands, series_currency, uses_bands
 from energyrl_cli.grid.tariffs.model import Tariff
+from energyrl_cli.phrases import capitalised
 from energyrl_cli.series.money import units_per_euro
 from energyrl_cli.series.sense import USUAL_PRICES
 from energyrl_cli.series.settings import DataSettings
@@ -113,7 +114,7 @@ def about_demand(billing: Billing, bills_whole_months: bool) -> list[str]:
         )
     step_minutes = rates.calendar.step_minutes
     windows = [charge.window_minutes for charge in rates.tariff.demand if charge.window_minutes]
-    notes += [f"{clause[0].upper()}{clause[1:]}." for clause in too_coarse_steps(rates)]
+    notes += [f"{capitalised(clause)}." for clause in too_coarse_steps(rates)]
     if windows and max(windows) > step_minutes and (rates.calendar.minute % step_minutes).any():
         notes.append(
             "The steps do not start with the demand windows, so each counts for the one that it starts in."

@@ -6,6 +6,7 @@ from energyrl_cli.agents import agent_class
 from energyrl_cli.core.system import System
 from energyrl_cli.envs.site.control import IN_MODES
 from energyrl_cli.errors import UserError
+from energyrl_cli.phrases import capitalised
 
 KPI_MEANINGS = {
     "optimum_share": "the share of the possible gain that is reached: 0 for the baseline, 1 for the optimum",
@@ -47,4 +48,4 @@ def glossary(
         term.kpi: term.meaning for term in system.terms.values() if term.kpi not in KPI_MEANINGS
     }
     meanings |= {name: (own or system.kpi_meanings).get(name) or known.get(name, "") for name in kpis}
-    return {name: f"{meaning[0].upper()}{meaning[1:]}." for name, meaning in meanings.items() if meaning}
+    return {name: f"{capitalised(meaning)}." for name, meaning in meanings.items() if meaning}

@@ -112,7 +112,7 @@ def _local_offsets_s(data: DataSettings, main: Series, utc_s: np.ndarray, notes:
 
 
 def _source_notes(data: DataSettings, found: dict[str, Series], step_s: int) -> list[str]:
-    notes = [f"{file.name} is {file.credit}." for file in data.public_files()]
+    notes = [file.credit_sentence for file in data.public_files()]
     if other := {section_of(kind): None for kind, series in found.items() if series.step_s != step_s}:
         notes.append(f"Resampled to {step_s / 60:g} minutes, keeping each mean: {', '.join(other)}.")
     shared = [series.about for series in found.values() if series.about["source"] == data.file]

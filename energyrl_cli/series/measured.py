@@ -30,6 +30,10 @@ class PublicFile(NamedTuple):
     sha256: str
 
     @property
+    def credit_sentence(self) -> str:
+        return f"{self.name} is {self.credit}."
+
+    @property
     def address(self) -> str:
         return f"{os.environ.get('ENERGYRL_DATA_URL', ORIGIN).rstrip('/')}/{quote(self.place)}"
 

@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.measured import local_path, public_file
 from energyrl_cli.series.reading.columns import named_column, rows_where
 from energyrl_cli.series.reading.numbers import read_numbers
 from energyrl_cli.series.reading.opening import open_table
-from energyrl_cli.series.reading.request import Request, counted, listed
+from energyrl_cli.series.reading.request import Request, listed
 from energyrl_cli.series.reading.table import Table
 from energyrl_cli.series.reading.time_columns import read_stamps
 from energyrl_cli.series.series import show_time, zone_offsets_s

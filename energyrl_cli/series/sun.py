@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
+from energyrl_cli.phrases import capitalised
 from energyrl_cli.series.reading.request import Request
 from energyrl_cli.series.reading.weather import Weather
 from energyrl_cli.series.series import Series
@@ -64,7 +65,7 @@ def clock_offset_s(request: Request, ghi: Series, longitude: float, by_sunshine:
         )
         if abs(shift_hours) > MAX_SUN_SHIFT_HOURS:
             raise request.error(text)
-        request.note(text[0].upper() + text[1:])
+        request.note(capitalised(text))
     return offset_s
 
 

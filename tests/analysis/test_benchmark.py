@@ -24,6 +24,7 @@ VERSION_1 = {
     "business_demand": "5b40c8b0",
     "california_1": "09a64e7b",
     "california_2": "8abdd99c",
+    "california_devices": "b077dca5",
     "solar_home": "0f577d9a",
     "plant_market": "97075e4e",
     "hot_water": "181dc2b8",
@@ -36,6 +37,7 @@ VERSION_1 = {
 def fingerprint(task):
     system = system_for(*task.overrides)
     energy = {name: f"{np.nansum(values):.7g}" for name, values in system.site.series.items()}
+    energy |= {name: f"{rows.sum():.15g}" for name, rows in system.site.events.items()}
     spans = [part.spans.tolist() for part in (system.split.train, system.split.score)]
     facts = [energy, system.site.start_s, system.site.step_s, spans, system.split.name, system.objective]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:8]

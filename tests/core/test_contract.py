@@ -11,6 +11,7 @@ from tests.toy import Guessing
 
 SMALL = {
     "dairy": ["env.battery.min_soc=0.1", "env.peak_charge_per_kw_month=5.0"],
+    "site": ["env.car.power_kw=7.4", "env.heater.volume_l=200"],
     "hydrogen": ["env.vessel.capacity_kwh=3"],
     "solar": ["env.month=7", "env.day=5"],
     "ewh": ["env.day=192", "env.heaters=3"],

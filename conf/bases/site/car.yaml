@@ -2,11 +2,13 @@
 
 # A charger's export, with a row for each session. Without it, the weekly pattern in env.car stands in.
 file: null
-# The columns with the times of plugging in and of leaving. By default they are found by name.
+# The column with the time of plugging in. By default it is found by name.
 arrive_column: null
+# The column with the time of leaving. By default it is found by name.
 leave_column: null
-# The column with each session's energy, and its unit. By default both are found by name.
+# The column with each session's energy. By default it is found by name.
 column: null
+# Of that energy. By default it is taken from the column's name.
 unit: null
 # Only the rows that hold this text, such as one charger's name.
 where: null
@@ -14,6 +16,7 @@ where: null
 shift_weeks: 0
 # Of times without an offset. By default they are on the site's clock.
 timezone: null
+# This and the next keys are as for a series.
 date_order: null
 decimal: null
 encoding: null

@@ -16,7 +16,7 @@ PAPER_COST_POINTS = 0.06  # of saving, which the paper loses by predicting the t
 
 def _lines(means: pd.DataFrame, along: str, groups: list[str]) -> Figure:
     """Draw each saving over the key `along`, with a line for each combination of the keys in `groups`."""
-    lines = list(means.groupby(groups)) if groups else [((), means)]
+    lines = list(means.groupby(groups, dropna=False)) if groups else [((), means)]
     figure = Figure(figsize=(10, 3.6))
     figure.subplots_adjust(left=0.06, right=0.98, top=0.9, bottom=0.16, wspace=0.22)
     panels = SAVINGS | {"cold_draw_share": "Share of the heat drawn cold"}

@@ -78,11 +78,14 @@ class Meter(BilledSystem):
         idle_kw = self.idle_import_kw(self.split.train)
         return float(np.quantile(idle_kw, self.settings.peak_quantile)), float(idle_kw.max())
 
+    def unmanaged_use_kw(self) -> np.ndarray:
+        """What the site consumes at each scored step, if nothing is timed."""
+        return self.site.series["load"][self.split.score.steps]
+
     @cached_property
     def grid_only(self) -> Arrays:
         """The import and the bill of the scored part with no generation and no battery."""
-        use_kw = self.site.series["load"] + (self.idle_net_kw - self.net_kw)
-        import_kw = np.maximum(use_kw[self.split.score.steps], 0)
+        import_kw = np.maximum(self.unmanaged_use_kw(), 0)
         bill = self.billing(self.split.score).bill(import_kw, np.zeros(len(import_kw)))
         return {"import_kw": import_kw, "cost": bill.total, **bill._asdict()}
 

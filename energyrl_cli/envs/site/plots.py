@@ -90,6 +90,8 @@ def monthly(table: pd.DataFrame, agent: str) -> Figure:
     figure = Figure(figsize=(10, 7.4))
     panels = figure.subplots(3, 2)
     figure.subplots_adjust(left=0.07, right=0.99, top=0.91, bottom=0.08, hspace=0.3, wspace=0.16)
+    # A few hours at the data's edge say nothing of a day, and would set the scale.
+    table = table[table["hours"] >= min(24, table["hours"].max())]
     table = table.assign(
         import_kwh=table["import_kwh"] / table["hours"] * 24, cost=table["cost"] / table["hours"] * 24
     )

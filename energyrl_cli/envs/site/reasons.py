@@ -9,6 +9,7 @@ from energyrl_cli.core.task import Task
 from energyrl_cli.envs.site.device import RESTING_KW, Device, Trade
 from energyrl_cli.envs.site.params import INPUT
 from energyrl_cli.grid.demand import charged_headroom_kw
+from energyrl_cli.phrases import capitalised, joined
 
 
 def trade_at(task: Task, t: int, state: np.ndarray, flows: Mapping[str, float]) -> Trade:
@@ -46,14 +47,14 @@ def reasons(
         in_money(device, worths[device.store], flows, trade) for device in devices if device.store in worths
     ]
     if deeds := " and ".join(device.deed(flows, trade) for device in devices if device.store not in worths):
-        sentences.append(f"{deeds[0].upper()}{deeds[1:]}, {ground}.")
+        sentences.append(f"{capitalised(deeds)}, {ground}.")
     return sentences if worths else [*sentences, f"A kWh costs {trade.price:.3g} now."]
 
 
 def counted_twice_note(nouns: Sequence[str]) -> str:
     """The caution that goes with every result for loads such as "the car"."""
     return (
-        f"The use of {' and '.join(nouns)} comes on top of the load. If the meter file holds it already, it "
+        f"The use of {joined(nouns)} comes on top of the load. If the meter file holds it already, it "
         "is counted twice. To avoid that, give a load from before the installation, or take the readings of "
         "each device's own meter off the load."
     )

@@ -110,6 +110,14 @@ class SiteSystem(Meter, HasStateGrid):
     def idle_net_kw(self) -> np.ndarray:
         return self.net_kw + sum(device.idle_kw() for device in self.loads)
 
+    def unmanaged_use_kw(self) -> np.ndarray:
+        if not self.loads:
+            return super().unmanaged_use_kw()
+        # A thermostat's true peaks are known only from a run, since `idle_net_kw` has its usual power.
+        task = self.task(self.split.score)
+        idle = self.trace(trace_rows(task, rule_controller(self, "idle", {}, task)))
+        return idle.eval("import_kw - export_kw + pv_kw + wind_kw - curtailed_kw").to_numpy()
+
     @property
     def needs_whole_period(self) -> bool:
         return any(device.needs_whole_period for device in self.others)

@@ -3,17 +3,9 @@
 import re
 
 from energyrl_cli.mappings import flatten
+from energyrl_cli.phrases import counted, joined
 from energyrl_cli.reports.sizes.appraisal import FREEDOMS, Appraisal
-from energyrl_cli.reports.sizes.phrases import (
-    EQUIPMENT,
-    counted,
-    equipment_phrase,
-    exact,
-    figure,
-    joined,
-    percent,
-    priced,
-)
+from energyrl_cli.reports.sizes.phrases import EQUIPMENT, equipment_phrase, exact, figure, percent, priced
 from energyrl_cli.reports.sizes.returns import CAPACITY, POWER, years_scored
 
 # What each KPI that may count as money stands for.

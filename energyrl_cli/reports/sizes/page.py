@@ -6,12 +6,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from energyrl_cli.phrases import counted
 from energyrl_cli.reports.drawing import phone_pictures, save_figures, styled
 from energyrl_cli.reports.html import render
 from energyrl_cli.reports.sizes import plots, tables
 from energyrl_cli.reports.sizes.appraisal import Appraisal
 from energyrl_cli.reports.sizes.assumptions import assumptions, data_sentences, without_keys
-from energyrl_cli.reports.sizes.phrases import EQUIPMENT, bought, counted
+from energyrl_cli.reports.sizes.phrases import EQUIPMENT, bought
 from energyrl_cli.reports.sizes.returns import POWER, years_scored
 from energyrl_cli.reports.sizes.verdict import verdict
 from energyrl_cli.reports.summary import Summary

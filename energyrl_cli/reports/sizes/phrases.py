@@ -6,6 +6,7 @@ Sentences compare figures only as they are rounded here, so that the words agree
 import re
 from typing import NamedTuple
 
+from energyrl_cli.phrases import capitalised, joined
 from energyrl_cli.reports.sizes.appraisal import Appraisal
 from energyrl_cli.reports.sizes.returns import CAPACITY, POWER
 
@@ -31,19 +32,6 @@ EQUIPMENT = {
     "collectors": Equipment("new collectors", "", "{amount} more collectors"),
     "tank_m3": Equipment("new tank volume", "m³", "{amount} m³ more of tank"),
 }
-
-
-def capitalised(text: str) -> str:
-    return text[:1].upper() + text[1:]
-
-
-def joined(parts: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
-
-
-def counted(count: float, noun: str) -> str:
-    """Such as "1 year" or "15 years"."""
-    return f"{count:,g} {noun}{'' if count == 1 else 's'}"
 
 
 def article(number: str) -> str:

@@ -4,9 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from energyrl_cli.phrases import counted
 from energyrl_cli.reports.sizes.appraisal import Appraisal
 from energyrl_cli.reports.sizes.assumptions import without_keys
-from energyrl_cli.reports.sizes.phrases import EQUIPMENT, bought, counted, exact
+from energyrl_cli.reports.sizes.phrases import EQUIPMENT, bought, exact
 from energyrl_cli.reports.wording import Cells
 
 # Each column of a trace that is a part of the bill, with its name and its sign.

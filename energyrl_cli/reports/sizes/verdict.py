@@ -5,8 +5,9 @@ import dataclasses
 import pandas as pd
 
 from energyrl_cli.envs.site.reasons import counted_twice_note
+from energyrl_cli.phrases import capitalised, counted, joined
 from energyrl_cli.reports.sizes.appraisal import FREEDOMS, Appraisal
-from energyrl_cli.reports.sizes.phrases import EQUIPMENT, about, bought, capitalised, counted, joined, money
+from energyrl_cli.reports.sizes.phrases import EQUIPMENT, about, bought, money
 from energyrl_cli.reports.sizes.returns import CAPACITY, years_scored
 
 MOST_THIN_MONTHS = 2  # for a verdict without a warning

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from energyrl_cli.errors import UserError
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading.columns import is_numeric, text_columns
 from energyrl_cli.series.reading.meter import without_dips
 from energyrl_cli.series.reading.numbers import read_numbers
 from energyrl_cli.series.reading.patterns import plain
-from energyrl_cli.series.reading.request import counted
 from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table
 from energyrl_cli.series.reading.units import Unit, find_unit

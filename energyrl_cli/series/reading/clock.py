@@ -7,9 +7,10 @@ from datetime import timedelta, timezone, tzinfo
 import numpy as np
 import pandas as pd
 
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading.intervals import usual_step_s
 from energyrl_cli.series.reading.patterns import OFFSET_HOURS, mentions
-from energyrl_cli.series.reading.request import Request, counted
+from energyrl_cli.series.reading.request import Request
 from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table
 from energyrl_cli.series.series import standard_offset_s, zone_offsets_s

@@ -8,12 +8,13 @@ import numpy as np
 import pyarrow.compute as pc
 
 from energyrl_cli.errors import UserError
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.file_names import items_of
 from energyrl_cli.series.reading import units as u
 from energyrl_cli.series.reading.numbers import MISSING, read_numbers
 from energyrl_cli.series.reading.patterns import looks_like_date, looks_like_number, mentions, plain, words
 from energyrl_cli.series.reading.registers import MARK, are_parts_of_one, total_among
-from energyrl_cli.series.reading.request import counted, listed
+from energyrl_cli.series.reading.request import listed
 from energyrl_cli.series.reading.table import Table, share
 from energyrl_cli.series.settings import PRICE_KINDS
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from energyrl_cli.series.reading.request import Request, counted
+from energyrl_cli.phrases import counted
+from energyrl_cli.series.reading.request import Request
 from energyrl_cli.series.settings import PRICE_KINDS
 
 # A total that falls, and is back within this many readings, was misread and not reset.

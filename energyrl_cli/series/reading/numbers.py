@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from energyrl_cli.series.reading.request import counted
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading.table import Table
 from energyrl_cli.series.reading.units import MONEY, find_unit
 from energyrl_cli.series.settings import PRICE_KINDS

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from energyrl_cli.errors import UserError
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading.containers import Content, read_contents
 from energyrl_cli.series.reading.grid import Grid, as_utf8, check_size, from_text
 from energyrl_cli.series.reading.layouts import (
@@ -19,7 +20,7 @@ from energyrl_cli.series.reading.layouts import (
     sheets,
     tmy2,
 )
-from energyrl_cli.series.reading.request import Request, counted, listed
+from energyrl_cli.series.reading.request import Request, listed
 from energyrl_cli.series.reading.table import Table, find_table, shown_rows
 
 # Each has `fits`, which looks at the start of the text, and `as_grid`.

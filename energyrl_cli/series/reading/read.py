@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading import opening
 from energyrl_cli.series.reading.advice import asking_all_at_once
 from energyrl_cli.series.reading.blanks import checked_by_counter, is_slow_counter, with_marked_zeros
@@ -20,7 +21,7 @@ from energyrl_cli.series.reading.flows import Flow, flows_in
 from energyrl_cli.series.reading.meter import is_running_total
 from energyrl_cli.series.reading.numbers import read_numbers
 from energyrl_cli.series.reading.registers import are_parts_of_one
-from energyrl_cli.series.reading.request import Request, counted, listed
+from energyrl_cli.series.reading.request import Request, listed
 from energyrl_cli.series.reading.rows import check_step, counted_rows, timed_rows
 from energyrl_cli.series.reading.table import Table
 from energyrl_cli.series.reading.time_columns import read_stamps, times_beside

@@ -88,11 +88,6 @@ def typed(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else shlex.quote(str(value))
 
 
-def counted(count: int, thing: str) -> str:
-    """Write a count with its noun, such as "1 row" or "1,200 rows"."""
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
-
-
 def listed(names: list[str], most: int = 20) -> str:
     """Quote the first `most` names for a message, with "..." if there are more."""
     text = ", ".join(f"'{name}'" for name in names[:most])

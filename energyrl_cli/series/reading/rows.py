@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading.columns import is_numeric
 from energyrl_cli.series.reading.intervals import usual_step_s
 from energyrl_cli.series.reading.patterns import looks_like_date, looks_like_number, mentions
-from energyrl_cli.series.reading.request import Doubt, Remedy, Request, Unusable, counted
+from energyrl_cli.series.reading.request import Doubt, Remedy, Request, Unusable
 from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table, overlong_rows
 from energyrl_cli.series.reading.time_format import format_remedies

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading.clock import Clock, read_clock
 from energyrl_cli.series.reading.columns import MEASURES, text_columns
 from energyrl_cli.series.reading.gaps import mend_gaps
@@ -13,7 +14,7 @@ from energyrl_cli.series.reading.intervals import to_intervals, usual_step_s
 from energyrl_cli.series.reading.meter import meter_intervals
 from energyrl_cli.series.reading.registers import are_parts_of_one
 from energyrl_cli.series.reading.repeats import conflict, may_be_clock_change
-from energyrl_cli.series.reading.request import counted, listed
+from energyrl_cli.series.reading.request import listed
 from energyrl_cli.series.reading.rows import TOO_COARSE, longest_step_s
 from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table

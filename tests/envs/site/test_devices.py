@@ -107,6 +107,15 @@ def test_energy_balances_no_limit_is_broken_and_nobody_beats_the_optimum(name):
 
 
 @pytest.mark.slow
+def test_without_generation_the_grid_alone_costs_what_idle_does():
+    farm_table(days=3).assign(pv_kw=0.0).to_csv("dark.csv", index=False)
+    words = ("env=site", *ALL, "agent=idle", "data.file=dark.csv", "env.peak_charge_per_kw_month=10")
+    kpis = train_and_score(settings_for(*words))[1].kpis
+    assert kpis["cost_grid_only"] == approx(kpis["cost"])
+    assert kpis["peak_import_kw_grid_only"] == approx(kpis["peak_import_kw"])
+
+
+@pytest.mark.slow
 def test_the_gymnasium_env_has_every_device_and_rewards_the_saving():
     words = [*ALL, write_farm(days=4), "data.split=none"]
     env = gymnasium.make("energyrl/Site-v0", overrides=words, part="score", continuous=True).unwrapped

@@ -200,7 +200,8 @@ class Car(Device):
         return {"car_missing_kwh": 0.0}  # since each call's session begins with that call
 
     def told_events(self, call: Any, seconds: Callable[[str], int]) -> Arrays:
-        if not call.car_kwh:
+        # A full car still counts, since the agent was trained to see when it leaves.
+        if call.car_kwh is None or call.car_leave is None:
             return {"car": np.zeros((0, 3))}
         now_s, leave_s = seconds("time"), seconds("car_leave")
         # A car that is overdue may leave at any moment.
