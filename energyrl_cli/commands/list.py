@@ -9,8 +9,10 @@ from importlib import resources
 
 from energyrl_cli.agents import agent_class
 from energyrl_cli.config.arguments import Arguments
+from energyrl_cli.config.composer import Composer
 from energyrl_cli.core.system import System
 from energyrl_cli.envs import system_class
+from energyrl_cli.envs.site.device import device_class
 from energyrl_cli.reports.terminal import print_table, say
 from energyrl_cli.schema import Section
 
@@ -47,10 +49,19 @@ def _show_agents_and_features(system: type[System]) -> None:
     _show("agent.actions", dict(system.choices))
 
 
+def _show_devices(env: str) -> None:
+    for name in Composer().compose([f"env={env}"]).env.get("devices", []):
+        device = device_class(name)
+        say(f"A site with the device `{name}` has these too. An action joins a word of each device with _.")
+        _show("agent.state", {key: feature.meaning for key, feature in device.features.items()})
+        _show("agent.actions", {word: choice.meaning for word, choice in device.choices.items() if word})
+
+
 def _show_system(name: str) -> None:
     system = system_class(name)
     say(f"env={name}: {system.summary}")
     _show_agents_and_features(system)
+    _show_devices(name)
     rewards = _described("reward")
     _show("reward", {reward: rewards.get(reward, "") for reward in system.rewards})
     for reward in system.rewards:

@@ -30,6 +30,7 @@ from energyrl_cli.deploy.run_choice import served_run
 from energyrl_cli.deploy.server import LOOPBACK_NAMES, make_app
 from energyrl_cli.deploy.state_file import DEFAULT_NAME
 from energyrl_cli.errors import UserError
+from energyrl_cli.phrases import joined
 from energyrl_cli.reports.terminal import say
 from energyrl_cli.schema import Section
 
@@ -74,10 +75,10 @@ def main(arguments: Arguments) -> None:
         config = uvicorn.Config(make_app(controller, token), log_level="warning", lifespan="off")
         with _listen(options.host, options.port) as listener, contextlib.suppress(KeyboardInterrupt):
             host = f"[{options.host}]" if ":" in options.host else options.host
-            say(
-                f"It runs {folder.path}, for a battery of "
-                f"{controller.system.settings.battery.capacity_kwh:g} kWh."
-            )
+            equipment = list(controller.system.timed)
+            if controller.system.has_battery or not equipment:
+                equipment.append(f"a battery of {controller.system.settings.battery.capacity_kwh:g} kWh")
+            say(f"It runs {folder.path}, for {joined(equipment)}.")
             if controller.has_taken_over:
                 say(f"It has taken over the history and the peaks of {options.take_over}.")
             elif options.take_over:

@@ -12,9 +12,11 @@ from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.core.optional import guard_sentences
 from energyrl_cli.core.protocols import HasStateGrid
 from energyrl_cli.core.task import Arrays
+from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.folds import main_policy
 from energyrl_cli.experiments.saved import saved_training_problem
+from energyrl_cli.phrases import joined
 from energyrl_cli.runs.files import csv_bytes
 from energyrl_cli.runs.folder import FINISHED, RunFolder
 
@@ -96,6 +98,11 @@ def exported(folder: RunFolder, suffix: str) -> dict[str, bytes]:
     config = folder.config
     agent_name = config["agent"]["name"]
     system = saved_training_problem(folder, RunSettings.parse(config)).system
+    if isinstance(system, SiteSystem) and system.timed:
+        raise UserError(
+            f"An export would lack the rules that overrule the policy for {joined(system.timed)}, such as a "
+            "deadline or a least temperature. Run it with `energyrl serve`, or with api.Controller."
+        )
     if agent_name in system.rules:  # those of release 0.1 do not say so
         policy = labelled(PolicyKind.RULE, policy)
     _check_form(policy, agent_name, suffix)

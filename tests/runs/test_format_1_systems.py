@@ -22,14 +22,15 @@ FOLDERS = {
     **dict.fromkeys(FIRST_RUNS, "saved"),
     **dict.fromkeys(("folds", "value", "solar_cost", "situations"), "saved_bills"),
     **dict.fromkeys(("planned", "scenarios", "sb3", "local_rule"), "saved_band"),
+    **dict.fromkeys(("devices", "heater_table"), "saved_devices"),
 }
 
 
 @pytest.fixture(autouse=True)
 def saved():
-    for name, folder in (("systems", "saved"), ("bills", "saved_bills"), ("band", "saved_band")):
+    for name in ("systems", "bills", "band", "devices"):
         with tarfile.open(ROOT / f"tests/fixtures/format_1_{name}.tar.xz") as archive:
-            archive.extractall(folder, filter="data")
+            archive.extractall("saved" if name == "systems" else f"saved_{name}", filter="data")
 
 
 @pytest.mark.slow
@@ -96,3 +97,14 @@ def test_a_saved_controller_plans_on_from_its_history():
     with contextlib.closing(api.Controller(run, run / ".controller_state.npy")) as controller:
         powers_kw = [controller.act(**call).battery_kw for call in calls]
     assert powers_kw == pytest.approx([3.25, 4.25, 4.25, 4.25, 0.0, 4.75, 2.5])
+
+
+@pytest.mark.slow
+def test_a_saved_controller_of_a_car_and_a_heater_goes_on_and_is_not_exported(energyrl):
+    run = Path("saved_devices/outputs/heater_table")
+    call = {"time": "2023-03-09T19:00Z", "load_kw": 1, "pv_kw": 0, "tank_c": 50}
+    with contextlib.closing(api.Controller(run, run / ".controller_state.npy")) as controller:
+        answer = controller.act(**call, car_kwh=7.4, car_leave="2023-03-09T20:00Z")
+    assert not answer.notes and answer.car_kw == pytest.approx(7.4) and answer.heater_c >= 55
+    assert answer.reason.startswith("The car charges and the water") and "battery" not in answer.reason
+    assert "energyrl serve" in energyrl("export", f"run={run}", "out=table.json", code=2).err

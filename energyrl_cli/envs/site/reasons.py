@@ -43,10 +43,12 @@ def reasons(
     phrase such as "as the rule lays down".
     """
     devices = [device for device in system.turns if device.most_kw or device.store in worths]
+    if not system.has_battery:
+        devices = [device for device in devices if device is not system.battery]
     sentences = [
         in_money(device, worths[device.store], flows, trade) for device in devices if device.store in worths
     ]
-    if deeds := " and ".join(device.deed(flows, trade) for device in devices if device.store not in worths):
+    if deeds := joined([device.deed(flows, trade) for device in devices if device.store not in worths]):
         sentences.append(f"{capitalised(deeds)}, {ground}.")
     return sentences if worths else [*sentences, f"A kWh costs {trade.price:.3g} now."]
 

@@ -74,6 +74,10 @@ class SiteSystem(Meter, HasStateGrid):
         self.loads = [device for device in self.others if not device.follows_battery]
         self.stores = [device for device in self.others if device.follows_battery]
         self.turns = [*self.loads, self.battery, *self.stores]
+        # With nothing else to control, a battery of no size still stands for the site's one device.
+        self.has_battery = bool(self.battery.model.usable_kwh) or not self.others
+        if not self.has_battery:
+            self.battery.choices = {"follow": CHOICES["follow"]._replace(meaning="")}
         self.free_places = tasks.assign_places(self.devices)
         self.joint_choices = tasks.joint_choices([device.choices for device in self.devices])
         self.timed = [device.noun for device in self.loads]
@@ -335,8 +339,7 @@ class SiteSystem(Meter, HasStateGrid):
 
     def tables(self, result: ScoredRun) -> dict[str, pd.DataFrame]:
         tables = {"monthly": kpis.monthly(result.traces, self.grid_only, self.site.step_hours)}
-        has_map = self.battery.model.usable_kwh or not self.others
-        if has_map and result.controller is not None and not isinstance(result.controller, Script):
+        if self.has_battery and result.controller is not None and not isinstance(result.controller, Script):
             tables["policy_map"] = kpis.policy_map(self.task(self.split.score), result.controller)
         if panels := [device.panel for device in self.others if device.panel]:
             tables["panels"] = pd.DataFrame(panels)

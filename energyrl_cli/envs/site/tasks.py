@@ -41,7 +41,7 @@ def joint_choices(by_device: Sequence[Mapping[str, Choice]]) -> dict[str, Choice
     joint = {}
     for backward in itertools.product(*(choices.items() for choices in reversed(by_device))):
         words, parts = zip(*reversed(backward), strict=True)
-        meaning = ", and ".join(part.meaning for part in parts if part.meaning)
+        meaning = ", and ".join(part.meaning for part in parts if part.meaning) or "do nothing more"
         joint["_".join(filter(None, words))] = Choice(meaning, sum((part.codes for part in parts), ()))
     return joint
 

@@ -69,8 +69,8 @@ class SiteBattery(Device):
         return self.usage
 
     def paying_choices(self, is_for_outside: bool) -> list[str]:
-        if self.system.others and not self.model.usable_kwh:
-            return ["follow"]
+        if not self.system.has_battery:
+            return list(self.choices)
         exports = self.system.export_price
         choices = ["follow", "store", "charge"]
         if exports.series or exports.by_clock.max() > 0 or self.keys.wear_cost_per_kwh:
