@@ -59,10 +59,6 @@ def _chart(title: str, lines: dict[tuple[str, str], np.ndarray], most: float = 0
     return Chart(title, [(height(tick), f"{tick + 0.0:g}") for tick in ticks], shapes)
 
 
-def _has_battery(controller: Controller) -> bool:
-    return bool(controller.battery.max_kwh) or not controller.system.timed
-
-
 def _charts(controller: Controller, ledger: Ledger) -> dict[str, Any]:
     site = ledger.site
     count = round(SHOWN_HOURS / site.step_hours)
@@ -84,7 +80,7 @@ def _charts(controller: Controller, ledger: Ledger) -> dict[str, Any]:
         if (60 * time.hour + time.minute) % (60 * HOURS_BETWEEN_TICKS) < controller.step_minutes:
             ticks.append((100 * place / count, f"{time:%a %H:%M}"))
     charts = [_chart("The site, in kW", flows)]
-    if _has_battery(controller):
+    if controller.system.has_battery:
         charts.append(_chart("The battery's power, in kW", power))
         charts.append(_chart("The battery's charge, in kWh", charge, most=controller.battery.max_kwh))
     return {"charts": charts, "time_ticks": ticks}
@@ -159,8 +155,9 @@ def status_page(controller: Controller, heard_at: datetime | None) -> str:
         }
     if controller.last_call is not None:
         _, decision = controller.last_call
-        has_battery = _has_battery(controller)
-        deed = DEEDS[decision.mode] if has_battery else f"Timing {joined(controller.system.timed)}"
+        has_battery = controller.system.has_battery
+        timed = controller.system.timed
+        deed = f"Timing {joined(timed)}" if timed and not has_battery else DEEDS[decision.mode]
         page |= {"deed": deed, "decision": decision, "set_points": _set_points(decision, has_battery)}
     silence = None if heard_at is None else datetime.now(UTC) - heard_at
     return render(
