@@ -11,7 +11,7 @@ from energyrl_cli.series.measured import local_path, public_file
 from energyrl_cli.series.reading.columns import named_column, rows_where
 from energyrl_cli.series.reading.numbers import read_numbers
 from energyrl_cli.series.reading.opening import open_table
-from energyrl_cli.series.reading.request import Request, listed
+from energyrl_cli.series.reading.request import SESSIONS, Request, listed
 from energyrl_cli.series.reading.table import Table
 from energyrl_cli.series.reading.time_columns import read_stamps
 from energyrl_cli.series.series import show_time, zone_offsets_s
@@ -73,7 +73,8 @@ def _times_s(table: Table, which: str, keys: SessionSettings, site: Site) -> np.
     return site.utc_of(wall_s)
 
 
-def _energy_kwh(table: Table, keys: SessionSettings) -> np.ndarray:
+def _energy_kwh(table: Table, keys: SessionSettings, has_times: np.ndarray) -> np.ndarray:
+    """Each row's energy. It is NaN in a row without times, which may be a total."""
     request = table.request
     if keys.column:
         column = named_column(table, keys.column)
@@ -88,7 +89,7 @@ def _energy_kwh(table: Table, keys: SessionSettings) -> np.ndarray:
     is_in_wh = (
         keys.unit == "Wh" if keys.unit else re.search(r"(?<![a-z])wh\b", table.names[column].casefold())
     )
-    kwh = read_numbers(table, column) / (1000 if is_in_wh else 1)
+    kwh = np.where(has_times, read_numbers(table, column) / (1000 if is_in_wh else 1), np.nan)
     if (is_false := (kwh < 0) | (kwh > MOST_SESSION_KWH)).any():
         row = int(is_false.argmax())
         advice = f" If it is in Wh, set {request.key('unit')}=Wh." if kwh[row] > 0 else ""
@@ -139,10 +140,10 @@ def with_sessions(site: Site, data: DataSettings) -> Site:
     given = {name: value for name, value in keys if name in SeriesSettings.model_fields}
     given |= {name: given[name] or getattr(data, name) for name in ("date_order", "decimal")}
     path = local_path(public) if (public := public_file(keys.file)) else Path(keys.file)
-    request = Request("sessions", SeriesSettings(**given), path, prefix="data.car.")
+    request = Request(SESSIONS, SeriesSettings(**given), path, prefix="data.car.")
     table = rows_where(open_table(request))
     times_s = [_times_s(table, which, keys, site) for which in TIME_NAMES]
-    sessions = np.column_stack([*times_s, _energy_kwh(table, keys)])
+    sessions = np.column_stack([*times_s, _energy_kwh(table, keys, np.isfinite(times_s).all(axis=0))])
     if (is_backward := sessions[:, 1] < sessions[:, 0]).any():
         raise request.error(
             f"line {table.line(int(is_backward.argmax()))}: the car leaves before it arrives."

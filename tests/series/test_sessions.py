@@ -33,6 +33,7 @@ def site_with(text, *words):
         (PLAIN, []),
         (PLAIN + PLAIN.splitlines()[1], []),
         (PLAIN + "2023-03-09T18:00,,\n", []),
+        (PLAIN + "Total,,412.5\n", []),
         (PLAIN.replace("12.5", "12500"), ["data.car.unit=Wh"]),
         (PLAIN.replace("18:30", "17:30").replace("07:00", "06:00"), ["data.car.timezone=UTC"]),
         (PLAIN.replace("03-07", "02-28").replace("03-08", "03-01"), ["data.car.shift_weeks=1"]),
@@ -83,3 +84,13 @@ def test_the_publishers_file_gives_the_drivers_sessions(real):
     ]
     plain = np.genfromtxt(real / "data/car_sessions.csv", delimiter=",", skip_header=1, usecols=2)
     assert sessions[:, 2] == approx(plain)
+
+
+def test_many_sessions_with_the_energy_first_are_not_taken_for_a_days_intervals():
+    rows = [
+        f"{day}.5,2023-03-{day:02}T{hour + 1:02}:{day:02},2023-03-{day:02}T{hour:02}:{day:02}"
+        for day in range(7, 14)
+        for hour in (3, 8, 13, 18)
+    ]
+    sessions = site_with("\n".join(["kwh,leave,arrive", *rows])).events["car"]
+    assert len(sessions) == 28 and sessions[:, 2].sum() == approx(4 * 73.5)

@@ -20,7 +20,7 @@ from energyrl_cli.series.reading.layouts import (
     sheets,
     tmy2,
 )
-from energyrl_cli.series.reading.request import Request, listed
+from energyrl_cli.series.reading.request import SESSIONS, Request, listed
 from energyrl_cli.series.reading.table import Table, find_table, shown_rows
 
 # Each has `fits`, which looks at the start of the text, and `as_grid`.
@@ -41,7 +41,8 @@ def _read_grid(request: Request, data: bytes) -> tuple[Grid, bool]:
 def _table_in(request: Request, data: bytes) -> Table:
     grid, has_sheets = _read_grid(request, data)
     request.previews.append(partial(shown_rows, grid))
-    grid = day_rows.with_a_row_for_each_interval(request, grid)
+    if request.kind != SESSIONS:  # whose times of day could pass for a day's intervals
+        grid = day_rows.with_a_row_for_each_interval(request, grid)
     return find_table(request, grid, None if has_sheets else request.settings.sheet)
 
 

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 from energyrl_cli.errors import UserError
 from energyrl_cli.series.settings import SeriesSettings
 
+SESSIONS = "sessions"  # the kind of a file that has a row for each event, and no series
+
 Answer = dict[str, Any]  # settings by their keys
 
 
