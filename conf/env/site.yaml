@@ -14,7 +14,7 @@ data:
 
 env:
   name: site
-  # What the site may have besides a battery, in the order in which they decide. Each is off until it has a size.
+  # What the site may have besides a battery, in the order in which they decide. Each is off until it has a size, so none needs to be taken out.
   devices: [car, heater, hydrogen]
   car:
     # The charger's rating. 0 means no car.

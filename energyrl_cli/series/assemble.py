@@ -25,9 +25,9 @@ from energyrl_cli.series.settings import (
 )
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.sources import read_sources
+from energyrl_cli.series.split import DAY_S
 
 MAX_STEPS = 5_000_000
-DAY_S = 86_400
 STAND_INS = {
     **dict.fromkeys(("pv", "wind"), "none given: zero"),
     "price": "the tariff in data.tariff",

@@ -9,7 +9,8 @@ from energyrl_cli.errors import UserError
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 
-WEEK_S = 168 * 3600
+DAY_S = 24 * 3600
+WEEK_S = 7 * DAY_S
 FOLDS = 4
 VALIDATION_WEEK = 1
 HELD_OUT_WEEK = 3

@@ -13,6 +13,7 @@ import pytest
 
 from energyrl_cli import api
 from energyrl_cli.config.arguments import Arguments
+from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.saved import prepare_evaluation
 from energyrl_cli.runs.folder import RunFolder
 from tests.helpers import ROOT, read_json
@@ -104,6 +105,8 @@ def test_a_saved_controller_of_a_car_and_a_heater_goes_on_and_is_not_exported(en
     run = Path("saved_devices/outputs/heater_table")
     call = {"time": "2023-03-09T19:00Z", "load_kw": 1, "pv_kw": 0, "tank_c": 50}
     with contextlib.closing(api.Controller(run, run / ".controller_state.npy")) as controller:
+        with pytest.raises(UserError, match="needs car_kwh"):
+            controller.act(**call, car_leave="2023-03-09T20:00Z")
         answer = controller.act(**call, car_kwh=7.4, car_leave="2023-03-09T20:00Z")
     assert not answer.notes and answer.car_kw == pytest.approx(7.4) and answer.heater_c >= 55
     assert answer.reason.startswith("The car charges and the water") and "battery" not in answer.reason

@@ -33,7 +33,22 @@ def site_with(text, *words):
         (PLAIN, []),
         (PLAIN + PLAIN.splitlines()[1], []),
         (PLAIN + "2023-03-09T18:00,,\n", []),
-        (PLAIN + "Total,,412.5\n", []),
+        (PLAIN + 9 * (PLAIN.splitlines()[1] + "\n") + "Total,,412.5\n", []),
+        (PLAIN + "2023-03-09T02:40,2023-03-09T02:10,1\n", []),
+        ("arrive (UTC),leave (UTC),Energy (MWh)\n2023-03-07T17:30,2023-03-08T06:00,0.0125\n", []),
+        (
+            "arrive,leave,kwh\n2022-09-06T18:30+02:00,2022-09-07T07:00+02:00,12.5\n",
+            ["data.car.shift_weeks=26"],
+        ),
+        (
+            "Created,Start,End,Time charged (min),Energy\n"
+            "2023-03-06T09:00,2023-03-07T18:30,2023-03-08T07:00,120,12.5\n",
+            [],
+        ),
+        (
+            "d,a,e,b,kwh\n2023-03-07,18:30,2023-03-08,07:00,12.5\n",
+            ['data.car.arrive_column="d,a"', 'data.car.leave_column="e,b"'],
+        ),
         (PLAIN.replace("12.5", "12500"), ["data.car.unit=Wh"]),
         (PLAIN.replace("18:30", "17:30").replace("07:00", "06:00"), ["data.car.timezone=UTC"]),
         (PLAIN.replace("03-07", "02-28").replace("03-08", "03-01"), ["data.car.shift_weeks=1"]),
@@ -68,6 +83,7 @@ def test_the_same_session_in_the_shapes_of_exports(text, words):
         (PLAIN.replace("03-08", "03-06"), "line 2: the car leaves before it arrives"),
         (PLAIN.replace("2023", "2022"), "outside the site's data.*add 52 to data.car.shift_weeks"),
         (PLAIN.replace("kwh", "x"), "Set data.car.column"),
+        (PLAIN.replace("kwh", "Charged (km)"), "Set data.car.column"),
         (PLAIN.replace("leave", "x"), "Set data.car.leave_column"),
         (PLAIN + "".join(f"2023-03-07T2{hour}:00,2023-03-08T05:00,3\n" for hour in range(3)), "several cars"),
     ],
@@ -88,9 +104,22 @@ def test_the_publishers_file_gives_the_drivers_sessions(real):
 
 def test_many_sessions_with_the_energy_first_are_not_taken_for_a_days_intervals():
     rows = [
-        f"{day}.5,2023-03-{day:02}T{hour + 1:02}:{day:02},2023-03-{day:02}T{hour:02}:{day:02}"
+        f"{day}.25,2023-03-{day:02}T{hour + 1:02}:{day:02},2023-03-{day:02}T{hour:02}:{day:02}"
         for day in range(7, 14)
         for hour in (3, 8, 13, 18)
     ]
     sessions = site_with("\n".join(["kwh,leave,arrive", *rows])).events["car"]
-    assert len(sessions) == 28 and sessions[:, 2].sum() == approx(4 * 73.5)
+    assert len(sessions) == 28 and sessions[:, 2].sum() == approx(4 * 71.75)
+
+
+def test_a_mistyped_leaving_does_not_swallow_the_later_sessions():
+    rows = [
+        f"2023-03-{day:02}T{hour:02}:00,2023-03-{day:02}T{hour:02}:30,1"
+        for day in range(7, 15)
+        for hour in range(1, 21, 4)
+    ]
+    with pytest.raises(UserError, match="overlaps 3 others"):
+        site_with("\n".join(["arrive,leave,kwh", "2023-03-07T00:10,2023-03-07T10:00,5", *rows]))
+    assert any(
+        "lasts 367 days" in note for note in site_with(PLAIN.replace("2023-03-08", "2024-03-08")).notes
+    )

@@ -82,6 +82,7 @@ class SiteSystem(Meter, HasStateGrid):
         self.joint_choices = tasks.joint_choices([device.choices for device in self.devices])
         self.timed = [device.noun for device in self.loads]
         meanings = {name: meaning for device in self.others for name, meaning in device.headline.items()}
+        # On most systems these are fixed for the class. A site's depend on its devices.
         vars(self).update(
             features={
                 **self.features,

@@ -47,7 +47,8 @@ def stated_value(table: Table, names: str) -> str | None:
     return None
 
 
-def _zone_in(text: str) -> str | None:
+def zone_in(text: str) -> str | None:
+    """The time zone that a column's name or a title states, if any."""
     if match := re.search(r"(?:UTC|GMT)\s*([+-]\d\d?(?::?\d\d)?)|\b[A-Z][a-z]+/[A-Z][A-Za-z_]+", text):
         name = f"UTC{match[1]}" if match[1] else match[0]
         try:
@@ -61,20 +62,20 @@ def _zone_in(text: str) -> str | None:
 
 def _stated_zone(table: Table, stamps: Stamps) -> str | None:
     """Return the name of the zone that the file's headers or titles give, or None."""
-    if found := _zone_in(" ".join(table.names[k] for k in stamps.columns)):
+    if found := zone_in(" ".join(table.names[k] for k in stamps.columns)):
         return found
     if stamps.is_pvgis:
         return "UTC"
     titles = " ".join(cell for row in table.preamble for cell in row)
     for subject in (*(rf"(?<!\w){re.escape(table.names[k])}" for k in stamps.columns[-1:]), ""):
-        said = {_zone_in(text) for text in re.findall(rf"{subject} (?:are )?in (\S+)", titles)} - {None}
+        said = {zone_in(text) for text in re.findall(rf"{subject} (?:are )?in (\S+)", titles)} - {None}
         if len(said) == 1:
             return said.pop()
     stated = stated_value(table, "time ?zone|zeitzone|utc offset") or ""
     if re.fullmatch(r"[-+]?\d\d?(\.\d+)?", stated):
         hours, minutes = divmod(round(abs(float(stated)) * 60), 60)
         stated = f"UTC{'-' if stated[0] == '-' else '+'}{hours}:{minutes:02}"
-    return _zone_in(stated)
+    return zone_in(stated)
 
 
 def _localise(wall_s: np.ndarray, zone: tzinfo) -> np.ndarray:

@@ -39,8 +39,16 @@ def test_a_surplus_below_half_the_least_power_is_left_and_a_larger_one_topped_up
 
 
 def test_under_a_demand_charge_it_spreads_what_does_not_fit_under_the_peak():
-    kpis = run([[20, 30, 25]], "env.peak_charge_per_kw_month=100").kpis
+    kpis = run([[44, 54, 25]], "env.peak_charge_per_kw_month=100", days=3).kpis
     assert kpis["peak_import_kw"] == approx(3.5) and kpis["peak_import_kw_idle"] == approx(8.4)
+
+
+def test_under_a_carbon_price_it_goes_by_earlier_days_and_not_by_later_emissions():
+    carbon = np.full(96, 0.5)
+    carbon[[2, 26, 50, 74]] = 0.2
+    carbon[76] = 0.01  # cleaner still, but nothing tells of it before the usual hour has come
+    words = ("env.carbon_price_per_tonne=100", "data.tariff.price=0.2")
+    assert run([[65, 79, 7]], *words, carbon=carbon, days=4).tables["trace"].car_kw[74] == approx(7)
 
 
 def test_under_an_import_limit_it_counts_only_on_the_room_that_recent_days_left():

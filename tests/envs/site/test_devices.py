@@ -136,6 +136,8 @@ def test_the_gymnasium_env_has_every_device_and_rewards_the_saving():
         ("env=dairy env.car.power_kw=7", "use env=site"),
         ("env=site env.car.kwh=5", "the site has no charger"),
         ("env=site data.car.file=car.csv", "the site has no charger"),
+        ("env=site env.car.min_power_kw=0", "the site has no charger"),
+        ("env=site env.heater.power_kw=2 env.heater.hygiene_c=null env.heater.hygiene_hour=3", "is null"),
         ("env=site env.heater.low_c=50", "the site has no water heater"),
         ("env=site env.fuel_cell.power_kw=5", "the site has no hydrogen"),
         ("env=site env.car.power_kw=1", r"min_power_kw \(1.4\) must not be above"),

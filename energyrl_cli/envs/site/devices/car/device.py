@@ -62,6 +62,8 @@ class CarCall(BaseModel):
     def _goes_with_the_energy(cls, leave: Any, info: ValidationInfo) -> Any:
         if leave is None and info.data.get("car_kwh"):
             raise ValueError("it is needed with car_kwh")
+        if leave is not None and info.data.get("car_kwh") is None:
+            raise ValueError("it needs car_kwh, which is 0 for a full car. Without a car, leave both out")
         return leave
 
 
@@ -98,7 +100,8 @@ class Car(Device):
         pattern = [f"env.car.{key}" for key in PATTERN_KEYS]
         if not is_present:
             return dict.fromkeys(
-                ["data.car", *pattern], "the site has no charger. Set env.car.power_kw, such as 7.4"
+                ["data.car", "env.car.min_power_kw", *pattern],
+                "the site has no charger. Set env.car.power_kw, such as 7.4",
             )
         if data.car.file:
             return dict.fromkeys(pattern, "the sessions come from data.car.file")
@@ -127,7 +130,8 @@ class Car(Device):
 
     def idle_kw(self) -> np.ndarray:
         count = len(self.system.site)
-        rooms_kw = np.maximum(self.system.settings.grid.most_import_kw - np.nan_to_num(self.system.net_kw), 0)
+        taken_kw = np.nan_to_num(self.system.net_kw + self.system.site.series.get("through", 0.0))
+        rooms_kw = np.maximum(self.system.settings.grid.most_import_kw - taken_kw, 0)
         return step.on_arrival(self._charger(np.array([[0, count]])), rooms_kw)[:, COLUMN.car_kw]
 
     def params(self, part: Part, recorded: Recorded, inputs: np.ndarray) -> Charger:
@@ -201,7 +205,7 @@ class Car(Device):
 
     def told_events(self, call: Any, seconds: Callable[[str], int]) -> Arrays:
         # A full car still counts, since the agent was trained to see when it leaves.
-        if call.car_kwh is None or call.car_leave is None:
+        if call.car_leave is None:
             return {"car": np.zeros((0, 3))}
         now_s, leave_s = seconds("time"), seconds("car_leave")
         # A car that is overdue may leave at any moment.

@@ -10,10 +10,10 @@ from energyrl_cli.envs.site.features import RECENT_DAYS, Recorded
 from energyrl_cli.envs.site.params import INPUT
 from energyrl_cli.grid.market import published_until
 from energyrl_cli.grid.usual_day import usual_values
-from energyrl_cli.jit import kernel
+from energyrl_cli.jit import inline, kernel
 from energyrl_cli.series.site import Site
+from energyrl_cli.series.split import DAY_S
 
-DAY_S = 86_400
 # Under an import limit, the car counts only on the room that this multiple of the recent highest load leaves.
 LOAD_MARGIN = 1.5
 LEAST_KNOWN_DAYS = 7  # with fewer, it counts on no room at all
@@ -59,7 +59,9 @@ class Ahead(NamedTuple):
     room_kw: np.ndarray  # that the connection can be counted on to leave
     net_kw: np.ndarray
     surplus_kw: np.ndarray  # that the charger can use
-    price: np.ndarray  # with that of the emissions
+    usual_carbon_price: np.ndarray  # emissions are never published ahead, and this is 0 without a history
+    carbon_price: np.ndarray  # as measured, so only for the present step
+    price: np.ndarray
     export_price: np.ndarray
     is_charged: np.ndarray  # whether a demand charge counts
     prices_until: np.ndarray  # the first step whose price is not published yet
@@ -83,11 +85,14 @@ def expected(car: Charger, system: Any, recorded: Recorded, inputs: np.ndarray) 
     if limit_kw < np.inf:
         room_kw = limit_kw - LOAD_MARGIN * _highest_before(recorded.series["load"], steps_per_day).clip(0)
     surplus_kw = np.where(-recorded.net_kw < TOPPED_UP_SHARE * car.min_power_kw, 0.0, -recorded.net_kw)
+    carbon_price = np.where(np.isnan(recorded.net_kw), np.nan, inputs[:, INPUT.carbon_price])
     return Ahead(
         room_kw=room_kw.clip(0),
         net_kw=usual_values(recorded.net_kw, steps_per_day),
         surplus_kw=usual_values(surplus_kw.clip(max=car.power_kw), steps_per_day),
-        price=recorded.series["price"] + inputs[:, INPUT.carbon_price],
+        usual_carbon_price=usual_values(carbon_price, steps_per_day),
+        carbon_price=np.nan_to_num(carbon_price),
+        price=recorded.series["price"],
         export_price=recorded.series["export_price"],
         is_charged=sum(system.rates.demand_minutes, np.zeros(len(system.rates.calendar.date))) > 0,
         prices_until=published_until(system.site, system.known_from_hour)
@@ -97,21 +102,41 @@ def expected(car: Charger, system: Any, recorded: Recorded, inputs: np.ndarray) 
     )
 
 
+@inline
+def _alike_step(ahead: Ahead, t: int, later: int) -> int:
+    """The step whose usual loads stand for those of a later one, as seen from step `t`.
+
+    It has the same time of day and is under 23 hours away. Beyond that, the usual loads would hold some that
+    are not measured yet.
+    """
+    day = ahead.steps_per_day
+    hour = max(day // 24, 1)
+    return t + min((later - t) % day, day - hour)
+
+
+@inline
+def _priced_step(ahead: Ahead, t: int, later: int) -> int:
+    """The later step if its price is published at step `t`, or else the same time on an earlier day."""
+    day = ahead.steps_per_day
+    priced = later
+    while priced > t and (priced >= ahead.prices_until[t] or np.isnan(ahead.price[priced])):
+        priced = priced - day if priced >= day else t
+    return priced
+
+
 @kernel
 def look_ahead(car: Charger, ahead: Ahead) -> None:
     """Fill in, for each step of an open session, what its later steps are expected to give."""
-    day = ahead.steps_per_day
     for t in range(len(ahead.price)):
         now = car.steps[t]
+        price_now = ahead.price[t] + ahead.carbon_price[t]
         as_cheap_kwh = surplus_kwh = 0.0
         later = t + 1
         while (later - t - 1) * car.step_hours < now[STEP.hours_left] - 1e-9:
             hours = min(now[STEP.hours_left] - (later - t - 1) * car.step_hours, car.step_hours)
-            # The loads expected a day or more ahead would hold some that are not measured yet.
-            alike = t + min((later - t) % day, day - max(day // 24, 1))
-            priced = later
-            while priced > t and (priced >= ahead.prices_until[t] or np.isnan(ahead.price[priced])):
-                priced = priced - day if priced >= day else t
+            alike = _alike_step(ahead, t, later)
+            priced = _priced_step(ahead, t, later)
+            carbon_price = ahead.usual_carbon_price[alike] or ahead.carbon_price[t]
             most_kw = usable_kw(car, ahead.room_kw[alike])
             now[STEP.sure_kwh] += most_kw * hours
             if ahead.is_charged[later]:
@@ -123,11 +148,11 @@ def look_ahead(car: Charger, ahead: Ahead) -> None:
             surplus_kwh += sun_kwh
             for kwh, price in (
                 (sun_kwh, ahead.export_price[priced]),
-                (most_kw * hours - sun_kwh, ahead.price[priced]),
+                (most_kw * hours - sun_kwh, ahead.price[priced] + carbon_price),
             ):
-                now[STEP.cheaper_than_grid_kwh] += kwh * (price < ahead.price[t] - 1e-9)
+                now[STEP.cheaper_than_grid_kwh] += kwh * (price < price_now - 1e-9)
                 now[STEP.cheaper_than_surplus_kwh] += kwh * (price < ahead.export_price[t] - 1e-9)
-                as_cheap_kwh += kwh * (abs(price - ahead.price[t]) <= 1e-9)
+                as_cheap_kwh += kwh * (abs(price - price_now) <= 1e-9)
             later += 1
         # At an equal price it waits only for the chance of more sun. Otherwise early is safer.
         if surplus_kwh > 0:

@@ -112,7 +112,10 @@ def rule_kw(car: Charger, now: np.ndarray, missing_kwh: float, net_kw: float, pa
             grid_kw = max(under_peak_kw + over_kwh / (hours + now[STEP.hours_left]), car.min_power_kw)
 
     surplus_kw = 0.0
-    least_kw = TOPPED_UP_SHARE * car.min_power_kw * (bought_kwh < car.min_power_kw * hours / 2)
+    # The grid tops a small surplus up to the least power. That costs nothing more if at least half a step's
+    # worth must be bought at this price anyway.
+    buys_anyway = bought_kwh >= car.min_power_kw * hours / 2
+    least_kw = 0.0 if buys_anyway else TOPPED_UP_SHARE * car.min_power_kw
     if -net_kw > least_kw and open_kwh > now[STEP.cheaper_than_surplus_kwh]:
         wanted_kw = (open_kwh - now[STEP.cheaper_than_surplus_kwh]) / hours
         surplus_kw = max(min(-net_kw, wanted_kw), car.min_power_kw)
@@ -147,7 +150,8 @@ def on_arrival(car: Charger, rooms_kw: np.ndarray, missing_kwh: float = 0.0) -> 
     found = np.zeros((len(rooms_kw), len(COLUMN)))
     found[0, COLUMN.car_missing_kwh] = missing_kwh
     rooms_kw = np.ascontiguousarray(rooms_kw)
-    walk(car, rooms_kw, rooms_kw, rooms_kw, False, found)
+    unused = np.zeros(len(rooms_kw))  # only the rule reads the net load and the peak
+    walk(car, unused, rooms_kw, unused, False, found)
     return found
 
 

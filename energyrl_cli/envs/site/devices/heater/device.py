@@ -76,7 +76,11 @@ class WaterHeater(Device):
             reason = "the site has no water heater. Set env.heater.volume_l, such as 200"
             return dict.fromkeys(["data.draws", *others], reason)
         has_draws = data.draws.file or data.draws.column
-        return {f"env.heater.{key}": "the draws come from data.draws" for key in USE_KEYS if has_draws}
+        unused = {f"env.heater.{key}": "the draws come from data.draws" for key in USE_KEYS if has_draws}
+        if keys.heater.hygiene_c is None:
+            timing = ["env.heater.hygiene_days", "env.heater.hygiene_hour"]
+            unused |= dict.fromkeys(timing, "env.heater.hygiene_c is null")
+        return unused
 
     @cached_property
     def habits(self) -> draws.Habits:
