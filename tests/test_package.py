@@ -91,16 +91,16 @@ def test_a_kernel_is_compiled_anew_exactly_when_its_code_changes(wheel):
         assert old in path.read_text()
         path.write_text(path.read_text().replace(old, new))
 
-    # The step is edited after the API was imported, and the edit is then undone.
+    # The step is edited after its import, so only the next process has the edit. That is then undone.
     written, doubled = "row[ROW.soc_kwh] = soc_kwh", "row[ROW.soc_kwh] = 2 * soc_kwh"
     assert (
-        run_python(FIRST_CHARGE, "site/energyrl_cli/envs/dairy/step.py", written, doubled, **cache) == "7.6 0"
+        run_python(FIRST_CHARGE, "site/energyrl_cli/envs/site/step.py", written, doubled, **cache) == "3.8 0"
     )
-    edit("envs/dairy/step.py", doubled, written)
-    assert run_python(FIRST_CHARGE, **cache) == "3.8 0"
+    assert run_python(FIRST_CHARGE, **cache) == "7.6 0"
+    edit("envs/site/step.py", doubled, written)
 
-    edit("envs/dairy/plots.py", "Stored energy", "Energy")
-    edit("envs/hydrogen/step.py", written, doubled)
+    edit("envs/site/plots.py", "Stored energy", "Energy")
+    edit("envs/site/devices/car/step.py", "kwh / car.step_hours", "2 * kwh / car.step_hours")
     assert run_python(FIRST_CHARGE, **cache) == "3.8 1"
 
     edit("physics/battery.py", "soc_kwh += charge_kw *", "soc_kwh += 2 * charge_kw *")

@@ -150,5 +150,6 @@ def learning_curves(curves: dict[str, pd.DataFrame], keys: list[str]) -> Figure:
     axes.set_ylim(bottom=max(axes.get_ylim()[0], lowest_shown))
     axes.set_ylim(top=min(axes.get_ylim()[1], highest_shown))
     title = textwrap.fill(", ".join(key.rpartition(".")[2] for key in keys), 30)
-    axes.legend(title=title, alignment="left", loc="upper left", bbox_to_anchor=(1, 1))
+    if any(curves):  # the one curve of a sweep over nothing has no label
+        axes.legend(title=title, alignment="left", loc="upper left", bbox_to_anchor=(1, 1))
     return figure

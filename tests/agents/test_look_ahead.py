@@ -7,6 +7,7 @@ import pytest
 
 from energyrl_cli.agents.base import Training
 from energyrl_cli.core.rollout import trace_rows
+from energyrl_cli.envs.site.value_inputs import _input_groups
 from energyrl_cli.experiments.problem import Problem
 from energyrl_cli.grid.forecast import Forecaster
 from tests.helpers import QUICK, random_site, settings_for
@@ -74,7 +75,7 @@ def test_no_feature_or_forecast_sees_the_future(env):
     # The scale of peak_level comes from the training data, which here is all of it.
     for name in set(systems[0].features) - {*tasks[0].observed, "peak_level"}:
         np.testing.assert_array_equal(*(task.recorded(name)[:CUT] for task in tasks), err_msg=name)
-    names = [name for _, inputs in systems[0]._input_groups(tasks[0], slice(None)) for name in inputs]
+    names = [name for _, inputs in _input_groups(systems[0], tasks[0], slice(None)) for name in inputs]
     value_inputs = [one.value_inputs(task, names)[:CUT] for one, task in zip(systems, tasks, strict=True)]
     np.testing.assert_allclose(*value_inputs, atol=1e-6)
     forecasters = [Forecaster(one.site, one.split.score.visible, 13, 24, 7, 3) for one in systems]

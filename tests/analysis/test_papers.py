@@ -9,6 +9,8 @@ import pytest
 from energyrl_cli.analysis.papers import PAPERS
 from tests.helpers import read_json
 
+pytestmark = pytest.mark.usefixtures("blank_pictures")
+
 
 @pytest.mark.slow
 @pytest.mark.parametrize("paper", PAPERS[1:])  # the next test has the first

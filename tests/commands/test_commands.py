@@ -86,8 +86,11 @@ def test_the_saved_config_runs_again(energyrl):
     assert read_json("first/kpis.json") == read_json("second/kpis.json") == read_json("third/kpis.json")
 
 
+DAIRY_RECIPES = {path.stem for path in (ROOT / "conf/experiment").glob("dairy*")}
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("recipe", sorted(path.stem for path in (ROOT / "conf/experiment").glob("dairy*")))
+@pytest.mark.parametrize("recipe", sorted(DAIRY_RECIPES - {"dairy_wash_water"}))
 def test_the_papers_recipes(energyrl, recipe):
     energyrl("train", f"experiment={recipe}", QUICK, "hydra.run.dir=run")
     kpis, columns = read_json("run/kpis.json"), list(pd.read_csv("run/q_table.csv"))

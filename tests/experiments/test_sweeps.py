@@ -17,7 +17,7 @@ SWEEP = ("train", "-m", QUICK, "hydra.sweep.dir=sweep")
 
 
 @pytest.mark.slow
-def test_the_weight_triangle(energyrl, monkeypatch):
+def test_the_weight_triangle(energyrl, blank_pictures, monkeypatch):
     solved, solve = [], problem.References.optimum.func
     monkeypatch.setattr(problem.References.optimum, "func", lambda self: solved.append(1) or solve(self))
     ranges = ["reward.alpha=range(0.1,0.9,0.1)", "-m", "reward.beta=range(0.1,0.9,0.1)"]

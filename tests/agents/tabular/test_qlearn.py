@@ -72,6 +72,7 @@ def learn(task, seed=0, progress=lambda *_: None, checkpoint=None, **changes):
         default_bins=dict,
         guards=dict,
         split=SimpleNamespace(train=task.part),
+        lean_task=lambda task, features: task,
     )
     chosen = settings_for()
     plain = {
