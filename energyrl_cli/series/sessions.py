@@ -186,7 +186,7 @@ def with_sessions(site: Site, data: DataSettings) -> Site:
     stamps, names = zip(*(_stamps(table, which, keys) for which in TIME_NAMES), strict=True)
     times_s = [_times_s(own, name, keys, site, request) for own, name in zip(stamps, names, strict=True)]
     column = _energy_column(table, keys)
-    kwh = _energy_kwh(table, column, keys, has_times=np.isfinite(times_s).all(axis=0))
+    kwh = _energy_kwh(table, column, keys, has_times=np.isfinite(times_s[0] + times_s[1]))
     sessions = np.column_stack([*times_s, kwh])
     # When the clocks go back, a short session can seem to end up to an hour before it began.
     if (is_backward := sessions[:, 1] < sessions[:, 0] - 3600).any():

@@ -62,6 +62,13 @@ def test_under_an_import_limit_it_counts_only_on_the_room_that_recent_days_left(
     assert roomy.kpis["optimum_share"] == approx(1) and roomy.kpis["peak_import_kw"] <= 9
 
 
+def test_under_an_import_limit_a_surprise_in_the_last_hour_does_not_leave_it_short():
+    load = np.ones(240)
+    load[215] = 8.0
+    scored = run([[209, 216, 7]], "env.grid.import_limit_kw=9", load=load, days=10)
+    assert scored.kpis["car_shortfall_kwh"] == 0 and scored.tables["trace"].car_kw[209:211].sum() == 0
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("agent", ["rule", "mpc agent.solver=highs"])
 def test_no_decision_rests_on_a_later_session_or_later_sun(agent):

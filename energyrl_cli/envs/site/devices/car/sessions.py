@@ -16,6 +16,7 @@ from energyrl_cli.series.split import DAY_S
 
 # Under an import limit, the car counts only on the room that this multiple of the recent highest load leaves.
 LOAD_MARGIN = 1.5
+SPARE_HOURS = 1.0  # nor on the end of a session, which is left for making up after a load beyond that
 LEAST_KNOWN_DAYS = 7  # with fewer, it counts on no room at all
 
 
@@ -133,12 +134,14 @@ def look_ahead(car: Charger, ahead: Ahead) -> None:
         as_cheap_kwh = surplus_kwh = 0.0
         later = t + 1
         while (later - t - 1) * car.step_hours < now[STEP.hours_left] - 1e-9:
-            hours = min(now[STEP.hours_left] - (later - t - 1) * car.step_hours, car.step_hours)
+            hours_left = now[STEP.hours_left] - (later - t - 1) * car.step_hours
+            hours = min(hours_left, car.step_hours)
             alike = _alike_step(ahead, t, later)
             priced = _priced_step(ahead, t, later)
             carbon_price = ahead.usual_carbon_price[alike] or ahead.carbon_price[t]
             most_kw = usable_kw(car, ahead.room_kw[alike])
-            now[STEP.sure_kwh] += most_kw * hours
+            spare_hours = SPARE_HOURS if ahead.room_kw[alike] < np.inf else 0.0
+            now[STEP.sure_kwh] += most_kw * min(max(hours_left - spare_hours, 0.0), hours)
             if ahead.is_charged[later]:
                 most_kw = min(most_kw, usable_kw(car, max(now[STEP.peak_kw] - ahead.net_kw[alike], 0.0)))
                 now[STEP.charged_hours] += hours
