@@ -43,10 +43,37 @@ class JobsFailed(Exception):
 
 
 @dataclasses.dataclass(frozen=True)
+class Kind:
+    """What sets a kind of study apart from a plain sweep."""
+
+    names_folder: bool = False  # whether its default folder is named after it, and not "sweep"
+    mixes_systems: bool = False  # if so, its jobs are named one by one, and it takes nothing from the first
+    only_scores: bool = False  # this and the next are described in `Parent`
+    by_period: bool = False
+    # Work on the study's folder between the last job and the report. It returns any job that it changed.
+    finish: Callable[[RunFolder], RunFolder | None] = lambda study: None
+
+
+def _finish_sizes(study: RunFolder) -> RunFolder | None:
+    from energyrl_cli.experiments.best_size import finish_best_size
+
+    return finish_best_size(study)
+
+
+KINDS = {
+    "sweep": Kind(),
+    "search": Kind(),
+    "compare": Kind(names_folder=True),
+    "size": Kind(names_folder=True, only_scores=True, finish=_finish_sizes),
+    "benchmark": Kind(names_folder=True, mixes_systems=True, only_scores=True, by_period=True),
+}
+
+
+@dataclasses.dataclass(frozen=True)
 class Study:
     """Many runs that have been planned and checked, and are ready to start or to go on."""
 
-    kind: str  # sweep, compare, search, size or benchmark
+    kind: str  # a key of KINDS
     composer: Composer
     master: DictConfig  # holds Hydra's launcher and sweeper
     typed: Sequence[str]  # the overrides as the user typed them
@@ -90,7 +117,7 @@ def _study_folder(kind: str, master: DictConfig, typed: Sequence[str]) -> RunFol
     with config_errors(), hydra_scope(master):
         path = str(master.hydra.sweep.dir)
     is_default = "hydra.sweep.dir" not in map(key_of, typed)
-    if is_default and kind in ("compare", "size", "benchmark"):
+    if is_default and KINDS[kind].names_folder:
         path = path.replace("_sweep_", f"_{kind}_")
     return fresh_folder(path, "hydra.sweep.dir")
 
@@ -155,7 +182,7 @@ def _parent_fields(study: Study) -> dict[str, Any]:
     first_config = study.plan["jobs"][0]["config"]
     env = first_config["env"]["name"]
     given_name = None if "name" in study.plan["keys"] else first_config["name"]
-    if study.kind == "benchmark":  # its jobs are named one by one, and are of several systems
+    if KINDS[study.kind].mixes_systems:
         env, given_name = "energyrl", None
     fields = {"name": given_name or study_name(env, study.kind, study.typed), "numbered": not given_name}
     if not study.folder.has(RECORD):
@@ -183,6 +210,7 @@ def parent_run(
     """
     folder = study.folder
     tracker = study.tracker
+    kind = KINDS[study.kind]
     fields = _parent_fields(study)
     # The plan is written first, so that a folder with a record can always be resumed.
     if not folder.has(RECORD):
@@ -197,13 +225,7 @@ def parent_run(
         _log_earlier_jobs(folder, tracker)
         record = folder.record
         tracking = {"uri": tracker.store.uri, "experiment": record["experiment"]}
-        parent = Parent(
-            record["id"],
-            tuple(study.plan["keys"]),
-            logs_jobs,
-            only_scores=study.kind in ("size", "benchmark"),
-            by_period=study.kind == "benchmark",
-        )
+        parent = Parent(record["id"], tuple(study.plan["keys"]), logs_jobs, kind.only_scores, kind.by_period)
         logging = ThreadPoolExecutor(1)
 
         def log(job: RunFolder) -> None:
@@ -232,11 +254,8 @@ def parent_run(
 
             with watching(current_jobs, end_job):
                 yield Runner(str(folder.path), parent, os.getpid(), tracking, tracker.failure, hydra_job)
-            if study.kind == "size":
-                from energyrl_cli.experiments.best_size import finish_best_size
-
-                if trained := finish_best_size(folder):
-                    logging.submit(log_anew, trained)
+            if changed := kind.finish(folder):
+                logging.submit(log_anew, changed)
             reported = write_report(folder)
             folder.update(finding=reported.finding)
         except KeyboardInterrupt as stop:
