@@ -6,9 +6,8 @@ from typing import Any
 
 import yaml
 
-from energyrl_cli.config.arguments import Arguments, is_for_hydra, key_of
-from energyrl_cli.config.composer import Composer, plain
-from energyrl_cli.config.settings import RunSettings
+from energyrl_cli.config.arguments import Arguments, for_runs, key_of
+from energyrl_cli.config.composer import Composer
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.experiments.pipeline import Run
 from energyrl_cli.experiments.plan import comparison_points, make_plan
@@ -66,7 +65,7 @@ def _points(
 ) -> list[list[str]]:
     """The overrides of one agent's jobs on one task. Raises UserError if the agent does not suit it."""
     points = comparison_points(composer, [*task.overrides, *words], [agent], seeds, needs_every_key=False)
-    Run.prepare(RunSettings.parse(plain(composer.compose(points[0]))), points[0])
+    Run.prepare(composer.settings(points[0]), points[0])
     return points
 
 
@@ -85,7 +84,7 @@ def new_benchmark(
             )
     composer = Composer(arguments.config_dir)
     overrides = arguments.for_hydra()
-    words = [word for word in overrides if not is_for_hydra(word)]
+    words = for_runs(overrides)
     if arguments.peek("tracking.experiment") is None:
         words.append("tracking.experiment=benchmark")
 
@@ -94,7 +93,7 @@ def new_benchmark(
     skipped: list[dict[str, Any]] = []
     credits: dict[str, str] = {}
     for name, task in tasks.items():
-        for file in RunSettings.parse(plain(composer.compose(task.overrides))).data.public_files():
+        for file in composer.settings(task.overrides).data.public_files():
             local_path(file)
             credits[file.name] = file.credit_sentence
         own_agents = [one for agent in agents for one in (task.agents if agent == OURS else [agent])]
@@ -113,7 +112,7 @@ def new_benchmark(
     if unused := [word for word in words if word not in used_words]:
         raise UserError(f"None of the agents has the key {key_of(unused[0])}.")
 
-    master = composer.compose([*points[0], *filter(is_for_hydra, overrides)], multirun=True)
+    master = composer.master(points[0], overrides)
     plan = make_plan(composer, master, ["agent", "seed"], points)
     plan.skipped = skipped
     for job, name in zip(plan.jobs, task_of_point, strict=True):

@@ -2,9 +2,8 @@
 
 from energyrl_cli.analysis.size_plant import SizedPlant
 from energyrl_cli.analysis.size_terms import KEPT_KEYS, Terms, is_term, read_terms
-from energyrl_cli.config.arguments import Arguments, is_for_hydra, key_of
-from energyrl_cli.config.composer import Composer, plain
-from energyrl_cli.config.settings import RunSettings
+from energyrl_cli.config.arguments import Arguments, for_runs, key_of
+from energyrl_cli.config.composer import Composer
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.plan import make_plan
 from energyrl_cli.experiments.problem import load_problem
@@ -22,17 +21,17 @@ def _common_overrides(terms: Terms, overrides: list[str]) -> list[str]:
         defaults = [word for word in defaults if key_of(word) != "data.split"]
     if "agent" in given_keys:  # the terms' keys are for the terms' agent
         defaults = [word for word in defaults if not word.startswith("agent.")]
-    return defaults + [word for word in overrides if not is_for_hydra(word)]
+    return defaults + for_runs(overrides)
 
 
 def _plant(composer: Composer, words: list[str], terms: Terms) -> SizedPlant:
-    settings = RunSettings.parse(plain(composer.compose(words)))
+    settings = composer.settings(words)
     return SizedPlant(load_problem(settings.env, settings.data).system, flatten(settings.as_config()), terms)
 
 
 def _new_pv_words(composer: Composer, common: list[str], terms: Terms) -> list[str]:
     """A weather file that nothing else uses is there for new PV, whose rating then starts from 0."""
-    data = RunSettings.parse(plain(composer.compose(common))).data
+    data = composer.settings(common).data
     is_used = data.pv.rated_kw is not None or data.wind.rated_kw is not None
     if "pv" not in terms.scales.values() or not data.weather.file or is_used:
         return []
@@ -63,7 +62,7 @@ def new_size_study(arguments: Arguments) -> Study:
     unswept = [word for word in common if key_of(word) not in swept_keys]
     points = [unswept + words for words in words_by_purchase]
 
-    master = composer.compose([*points[0], *filter(is_for_hydra, overrides)], multirun=True)
+    master = composer.master(points[0], overrides)
     plan = make_plan(composer, master, swept_keys, points)
     study = new_study("size", composer, master, arguments.overrides, plan)
     study.plan["size"] = terms.model_dump(include=set(KEPT_KEYS)) | {

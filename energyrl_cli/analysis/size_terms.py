@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import yaml
 from pydantic import Field
 
-from energyrl_cli.config.arguments import key_of, unquoted
+from energyrl_cli.config.arguments import key_of, unquoted, value_of
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
 from energyrl_cli.schema import NonNegative, Positive, Section, Share
@@ -67,7 +67,7 @@ def _override_term(values: dict[str, Any], word: str) -> None:
     if key not in known_keys:
         raise UserError(f"Unknown key {key}. {suggest(key, filter(is_term, known_keys))}")
     section, _, name = key.rpartition(".")
-    text = word.partition("=")[2]
+    text = value_of(word)
     if key == "title":  # free text, in which YAML would find numbers and mappings
         values[key] = None if text == "null" else unquoted(text)
         return

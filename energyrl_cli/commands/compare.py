@@ -19,7 +19,7 @@ from pydantic import Field
 from energyrl_cli.commands._hydra_flags import print_config
 from energyrl_cli.commands._show import study_and_show
 from energyrl_cli.commands.train import resume
-from energyrl_cli.config.arguments import Arguments, is_for_hydra
+from energyrl_cli.config.arguments import Arguments
 from energyrl_cli.config.composer import Composer
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.plan import comparison_points, make_plan
@@ -68,7 +68,7 @@ def main(arguments: Arguments) -> int:
     composer = Composer(arguments.config_dir)
     overrides = arguments.for_hydra()
     points = comparison_points(composer, overrides, options.agents, options.seed_list)
-    master = composer.compose([*points[0], *filter(is_for_hydra, overrides)], multirun=True)
+    master = composer.master(points[0], overrides)
     if arguments.show:
         print_config(master, arguments.show)
         return 0

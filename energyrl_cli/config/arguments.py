@@ -42,9 +42,19 @@ def key_of(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
+def value_of(override: str) -> str:
+    """Return the value of a `key=value` word, as it was typed."""
+    return override.partition("=")[2]
+
+
 def is_for_hydra(override: str) -> bool:
     """Return whether the override sets Hydra itself, such as its launcher, and not the run."""
     return key_of(override).startswith(("hydra.", "hydra/"))
+
+
+def for_runs(overrides: Sequence[str]) -> list[str]:
+    """Return the overrides that set the runs, and not Hydra itself."""
+    return [override for override in overrides if not is_for_hydra(override)]
 
 
 def is_for_launcher(override: str) -> bool:
@@ -141,7 +151,7 @@ class Arguments:
 
     def peek(self, key: str) -> str | None:
         """Return the last value that was given for the key, or None."""
-        values = [override.partition("=")[2] for override in self.overrides if key_of(override) == key]
+        values = [value_of(override) for override in self.overrides if key_of(override) == key]
         return unquoted(values[-1]) if values else None
 
     def take(self, key: str) -> str | None:
@@ -172,7 +182,7 @@ class Arguments:
         known = {field.alias or name: field for name, field in section.model_fields.items()}
         for override in self.overrides:
             key = key_of(override)
-            value = unquoted(override.partition("=")[2])
+            value = unquoted(value_of(override))
             if key not in known:
                 hint = suggest(key, known) if known else "None is needed."
                 raise UserError(f"Unknown key {key}. {hint}")

@@ -15,6 +15,8 @@ from hydra.core.config_loader import ConfigLoader
 from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
@@ -22,7 +24,8 @@ from omegaconf import MISSING, DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from energyrl_cli.agents import agent_class
-from energyrl_cli.config.arguments import escape_interpolation, key_of
+from energyrl_cli.config.arguments import escape_interpolation, is_for_hydra, key_of, value_of
+from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.core.weights import WEIGHT_KEYS, WEIGHTS
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
@@ -156,9 +159,21 @@ class Composer:
                 config.agent = self._load([f"env={config.env.name}", *agent_words]).agent
         return config
 
+    def settings(self, overrides: Sequence[str]) -> RunSettings:
+        """Compose the config of one run, and check it."""
+        return RunSettings.parse(plain(self.compose(overrides)))
+
+    def master(self, first_point: Sequence[str], overrides: Sequence[str]) -> DictConfig:
+        """Compose a study's own config: that of its first job, with the `overrides` that are for Hydra."""
+        return self.compose([*first_point, *filter(is_for_hydra, overrides)], multirun=True)
+
+    def parse(self, overrides: Sequence[str]) -> list[Override]:
+        """Read the overrides by Hydra's grammar, which tells the sweeps from the single values."""
+        return OverridesParser.create(config_loader=self.loader).parse_overrides(list(overrides))
+
     def _store_own_agents(self, overrides: Sequence[str]) -> None:
         """Let `agent=module.Class` do without a config file: its keys are the defaults of its Settings."""
-        values = [word.partition("=")[2] for word in overrides if key_of(word) == "agent"]
+        values = [value_of(word) for word in overrides if key_of(word) == "agent"]
         for name in filter(is_dotted, ",".join(values).split(",")):
             fields = agent_class(name).Settings.model_fields
             defaults = {

@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any, cast
 
 import yaml
@@ -11,9 +11,8 @@ from hydra._internal.callbacks import Callbacks
 from hydra.core.utils import JobReturn, JobStatus, env_override
 from omegaconf import DictConfig, OmegaConf
 
-from energyrl_cli.config.arguments import is_for_hydra
+from energyrl_cli.config.arguments import for_runs
 from energyrl_cli.config.composer import config_errors, escaped, hydra_scope
-from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.pipeline import Run, Watcher, execute, recordable
 from energyrl_cli.runs.folder import RunFolder
@@ -40,21 +39,18 @@ class HydraJob:
             raise UserError("hydra.output_subdir must be a folder inside the run's, such as .hydra.")
         return cls(hydra, callbacks)
 
-    def _write_configs(self, settings: RunSettings, overrides: Sequence[str], folder: RunFolder) -> None:
+    def _write_configs(self, run: Run, folder: RunFolder) -> None:
         subfolder = RunFolder(folder.path / self.hydra["output_subdir"])
         subfolder.path.mkdir(parents=True, exist_ok=True)
-        subfolder.write_config(settings.as_config())
+        subfolder.write_config(run.settings.as_config())
         subfolder.write("hydra.yaml", yaml.safe_dump({"hydra": self.hydra}, sort_keys=False))
-        own = [word for word in recordable(overrides) if not is_for_hydra(word)]
-        subfolder.write("overrides.yaml", yaml.safe_dump(own))
+        subfolder.write("overrides.yaml", yaml.safe_dump(for_runs(recordable(run.overrides))))
 
     @contextlib.contextmanager
     def _between_callbacks(self, run: Run, folder: RunFolder) -> Iterator[None]:
         config = OmegaConf.create({**escaped(run.settings.as_config()), "hydra": self.hydra})
         config.hydra.runtime.output_dir = str(folder.path)
-        config.hydra.overrides.task = escaped(
-            [word for word in recordable(run.overrides) if not is_for_hydra(word)]
-        )
+        config.hydra.overrides.task = escaped(for_runs(recordable(run.overrides)))
         returned = JobReturn(
             overrides=list(config.hydra.overrides.task),
             cfg=OmegaConf.masked_copy(config, [key for key in map(str, config) if key != "hydra"]),
@@ -86,7 +82,7 @@ class HydraJob:
         job = self.hydra["job"]
         with contextlib.ExitStack() as stack:
             if self.hydra["output_subdir"] is not None:
-                self._write_configs(run.settings, run.overrides, folder)
+                self._write_configs(run, folder)
             stack.enter_context(env_override(job["env_set"]))
             if job["chdir"]:
                 # The default store is named by a relative path.

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from energyrl_cli.config.arguments import key_of, unquoted
+from energyrl_cli.config.arguments import key_of, unquoted, value_of
 from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.core.weights import WEIGHT_KEYS
 
@@ -21,7 +21,7 @@ UNNAMED_KEY = re.compile(
 def _shortened(override: str) -> str:
     """Shorten an override for a name: `env.battery.capacity_kwh=27` becomes `capacity_kwh=27`."""
     key = key_of(override)
-    value = unquoted(override.partition("=")[2])
+    value = unquoted(value_of(override))
     if key.endswith("file"):
         value = Path(value).name
     else:

@@ -13,7 +13,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from energyrl_cli.agents import agent_class, is_plugged_in
 from energyrl_cli.agents.base import Agent
-from energyrl_cli.config.arguments import is_for_hydra, key_of, unquoted
+from energyrl_cli.config.arguments import for_runs, key_of, unquoted, value_of
 from energyrl_cli.config.composer import GROUPS, Composer, config_errors, hydra_scope, plain
 from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.core.weights import DECIMALS, SAME_WEIGHTS, WEIGHT_KEYS, NoWeightLeft
@@ -55,7 +55,7 @@ def run_overrides(master: DictConfig, overrides: Sequence[str]) -> list[str]:
         for key, value in (master.hydra.sweeper.get("params") or {}).items()
         if key not in map(key_of, overrides)
     ]
-    return params + [word for word in overrides if not is_for_hydra(word)]
+    return params + for_runs(overrides)
 
 
 def _check_grid_size(sweeps: Iterable[Override]) -> None:
@@ -78,7 +78,7 @@ def expand(
     """Return the swept keys, and the overrides of each point of the grid."""
     words = run_overrides(master, overrides)
     with config_errors():
-        parsed = OverridesParser.create(config_loader=composer.loader).parse_overrides(words)
+        parsed = composer.parse(words)
         sweeps = {override.key_or_group: override for override in parsed if override.is_sweep_override()}
         _check_grid_size(sweeps.values())
         [noisy_points] = BasicSweeper.split_arguments(parsed, None)
@@ -136,7 +136,7 @@ def comparison_points(
     With `needs_every_key`, a key that none of them has is refused.
     """
     agent_words = [word for word in overrides if key_of(word).startswith("agent.")]
-    common = [word for word in overrides if word not in agent_words and not is_for_hydra(word)]
+    common = [word for word in for_runs(overrides) if word not in agent_words]
     config = composer.compose(common)
     if agents is None:
         agents = system_class(config.env.name, config.reward.name).agents()
@@ -185,7 +185,7 @@ class _PointComposer:
 
 def _swept_values(keys: list[str], point: list[str], config: dict[str, Any]) -> dict[str, Any]:
     """Return each swept key's value at this point. For a group such as `agent`, that is the text typed."""
-    texts = {key_of(word): word.partition("=")[2] for word in point}
+    texts = {key_of(word): value_of(word) for word in point}
     flat = flatten(config)
     return {key: flat.get(key, unquoted(texts[key])) for key in keys}
 

@@ -2,7 +2,7 @@
 
 import contextlib
 
-from energyrl_cli.config.arguments import Arguments, is_for_hydra, is_for_launcher, key_of
+from energyrl_cli.config.arguments import Arguments, for_runs, is_for_launcher, key_of
 from energyrl_cli.config.composer import Composer
 from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.errors import UserError
@@ -18,7 +18,7 @@ from energyrl_cli.runs.study import read_plan
 def _tracking(folder: RunFolder, arguments: Arguments) -> TrackingSettings:
     """Return the saved tracking settings, with a newly given URI, and refuse any other change to the runs."""
     uri = arguments.take("tracking.uri")
-    if others := [word for word in arguments.overrides if not is_for_hydra(word)]:
+    if others := for_runs(arguments.overrides):
         raise UserError(
             f"{key_of(others[0])} cannot change on resuming. Only tracking.uri and the launcher can."
         )
@@ -53,10 +53,10 @@ def resume_study(folder: RunFolder, arguments: Arguments) -> Study:
         saved_words = [word for word in saved_words if not is_for_launcher(word)]
     hydra_words = [*saved_words, *arguments.overrides]
     if record["kind"] == "search":
-        run_words = [word for word in record["overrides"] if not is_for_hydra(word)]
+        words = [*for_runs(record["overrides"]), *hydra_words]
         with contextlib.chdir(plan["cwd"]):
             composer = Composer(plan["config_dir"])
-            overrides = search_overrides(Arguments([*run_words, *hydra_words], multirun=True), composer)
+            overrides = search_overrides(Arguments(words, multirun=True), composer)
     else:
         composer = Composer(config_name="runtime")
         overrides = Arguments(hydra_words).for_hydra()

@@ -9,7 +9,6 @@ from typing import Any
 
 import yaml
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import IntervalSweep, Override
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
@@ -95,7 +94,7 @@ def _corners(composer: Composer, words: Sequence[str]) -> tuple[list[str], list[
     first_point = []
     last_point = []
     with config_errors():
-        for override in OverridesParser.create(config_loader=composer.loader).parse_overrides(list(words)):
+        for override in composer.parse(words):
             if override.is_sweep_override():
                 first, last = _ends(override)
                 keys.append(override.key_or_group)
@@ -191,7 +190,7 @@ def _run_with_optuna(study: Study, context: HydraContext, runner: Runner) -> Non
 
     master = study.master
     words = _searched_words(master, [str(word) for word in master.hydra.overrides.task])
-    parsed = OverridesParser.create(config_loader=study.composer.loader).parse_overrides(words)
+    parsed = study.composer.parse(words)
     fixed = [str(override.input_line) for override in parsed if not override.is_sweep_override()]
 
     def run_trials(proposals: dict[int, dict[str, Any]]) -> dict[int, tuple[dict[str, Any], float | None]]:
