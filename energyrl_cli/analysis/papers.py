@@ -13,7 +13,7 @@ from energyrl_cli.mappings import flatten
 from energyrl_cli.reports.html import render
 from energyrl_cli.reports.summary import summarise
 from energyrl_cli.reports.wording import number, source_lines
-from energyrl_cli.runs.folder import STUDIES, RunFolder
+from energyrl_cli.runs.folder import RunFolder
 from energyrl_cli.runs.study import job_folders
 from energyrl_cli.schema import Section
 
@@ -106,10 +106,10 @@ def _results(path: Path, source: str | None) -> pd.DataFrame:
     run = RunFolder(path)
     if source:
         table = run.table(source)
-        if table is None and run.record["kind"] in STUDIES:
+        if table is None and run.is_study:
             return _jobs_tables(run, source)
         return pd.DataFrame() if table is None else table
-    if run.record["kind"] in STUDIES:
+    if run.is_study:
         jobs = summarise(run).finished
         # A key that the quick version does not sweep can still be asked for.
         fixed = {
@@ -178,7 +178,7 @@ def _data_sources(runs: dict[str, RunFolder]) -> list[str]:
     """Return the lines that say where the runs' data came from, each line once."""
     lines = []
     for run in runs.values():
-        if run.record["kind"] in STUDIES:
+        if run.is_study:
             lines += summarise(run).source_lines
         else:
             lines += source_lines(run.record["data_sources"])

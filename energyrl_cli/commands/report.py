@@ -9,7 +9,7 @@ from energyrl_cli.errors import UserError
 from energyrl_cli.reports.run_page import write_run_report
 from energyrl_cli.reports.studies import write_report
 from energyrl_cli.reports.terminal import say
-from energyrl_cli.runs.folder import FINISHED, STUDIES, RunFolder
+from energyrl_cli.runs.folder import FINISHED, RunFolder
 from energyrl_cli.schema import Section
 
 
@@ -19,13 +19,12 @@ class Options(Section):
 
 def main(arguments: Arguments) -> None:
     folder = RunFolder.open(arguments.options(Options).dir)
-    record = folder.record
-    if record["kind"] in STUDIES:
+    if folder.is_study:
         say(write_report(folder).outcome)
-    elif record["status"] == FINISHED:
+    elif folder.status == FINISHED:
         write_run_report(folder)
     else:
         raise UserError(
-            f"{folder.path} is {record['status']}, so it has no result. Try `energyrl train resume=DIR`."
+            f"{folder.path} is {folder.status}, so it has no result. Try `energyrl train resume=DIR`."
         )
     say(f"Report: {folder.path / 'report.html'}")

@@ -34,7 +34,7 @@ from energyrl_cli.experiments.saved import composer_for
 from energyrl_cli.experiments.search import is_search, new_search
 from energyrl_cli.experiments.sweep import new_study
 from energyrl_cli.reports.terminal import say
-from energyrl_cli.runs.folder import FINISHED, STUDIES, RunFolder
+from energyrl_cli.runs.folder import FINISHED, RunFolder
 
 
 def resume(path: str, arguments: Arguments) -> int:
@@ -44,7 +44,7 @@ def resume(path: str, arguments: Arguments) -> int:
         raise UserError(
             f"--cfg and --info do not apply to resume. The config is in {folder.path / 'config.yaml'}."
         )
-    if folder.record["kind"] in STUDIES:
+    if folder.is_study:
         return study_and_show(resume_study(folder, arguments))
     if folder.record["status"] == FINISHED:
         say("This run has finished already.")

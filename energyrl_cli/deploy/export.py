@@ -18,7 +18,7 @@ from energyrl_cli.experiments.folds import main_policy
 from energyrl_cli.experiments.saved import saved_training_problem
 from energyrl_cli.phrases import joined
 from energyrl_cli.runs.files import csv_bytes
-from energyrl_cli.runs.folder import FINISHED, RunFolder
+from energyrl_cli.runs.folder import RunFolder
 
 HUGE = 1e300
 
@@ -92,7 +92,7 @@ def exported(folder: RunFolder, suffix: str) -> dict[str, bytes]:
 
     The result is by file ending, since a CSV file has no room for constants and gets a second file for them.
     """
-    if folder.status != FINISHED or not folder.has("policy.npz"):
+    if not folder.has_policy:
         raise UserError(f"{folder.path} is not one finished run, so it has no policy to export.")
     policy = main_policy(folder.arrays("policy"))
     config = folder.config

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from energyrl_cli.errors import UserError
 from energyrl_cli.reports.sizes.appraisal import Appraisal
-from energyrl_cli.runs.folder import FINISHED, RunFolder
+from energyrl_cli.runs.folder import RunFolder
 
 
 def served_run(path: str | os.PathLike[str]) -> RunFolder:
@@ -20,6 +20,6 @@ def served_run(path: str | os.PathLike[str]) -> RunFolder:
                 "study. summary.csv lists them."
             )
         folder = appraisal.jobs[job]
-    if folder.status != FINISHED or not folder.has("policy.npz"):
+    if not folder.has_policy:
         raise UserError(f"{folder.path} is not one finished run, so it has no policy to run.")
     return folder

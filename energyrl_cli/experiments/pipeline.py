@@ -29,7 +29,7 @@ from energyrl_cli.grid.billed_system import BilledSystem
 from energyrl_cli.reports.findings import run_finding
 from energyrl_cli.reports.loading import load_plotting_ahead
 from energyrl_cli.reports.q_picture import q_picture
-from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
+from energyrl_cli.runs.folder import RECORD, RunFolder
 from energyrl_cli.runs.lifecycle import running
 from energyrl_cli.runs.tracking import tracker_for
 from energyrl_cli.series.site import PV_FORECAST
@@ -104,7 +104,7 @@ def _teacher(settings: RunSettings) -> RunFolder | None:
     if not (path := getattr(settings.agent, "teacher", None)):
         return None
     folder = RunFolder.open(path)
-    if folder.status != FINISHED or not folder.has("policy.npz"):
+    if not folder.has_policy:
         raise UserError(f"agent.teacher: {path} is not one finished run.")
     config = folder.config
     is_ppo_on_same_env = config["env"]["name"] == settings.env.name and config["agent"]["name"] == "ppo"

@@ -13,7 +13,7 @@ from energyrl_cli.envs import system_class
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.pipeline import Run, refuse_unused_keys
 from energyrl_cli.experiments.problem import Problem, load_problem, problem_on
-from energyrl_cli.runs.folder import FINISHED, RECORD, STUDIES, RunFolder
+from energyrl_cli.runs.folder import FINISHED, RECORD, RunFolder
 from energyrl_cli.series.settings import DataSettings
 from energyrl_cli.series.site import Site
 
@@ -23,7 +23,7 @@ def portable(folder: RunFolder) -> dict[str, Any]:
 
     The folder may be a stranger's, so its server must not be contacted.
     """
-    if folder.record["kind"] in STUDIES:
+    if folder.is_study:
         raise UserError(f"{folder.path} holds many runs. Give one of the folders in it.")
     config = RunSettings.parse(folder.config).as_config()
     config["name"] = None

@@ -119,6 +119,15 @@ class RunFolder:
         return self.record["status"] if self.has(RECORD) else None
 
     @property
+    def is_study(self) -> bool:
+        return self.record["kind"] in STUDIES
+
+    @property
+    def has_policy(self) -> bool:
+        """Whether this is one finished run, whose policy can be used."""
+        return self.status == FINISHED and self.has("policy.npz")
+
+    @property
     def config_text(self) -> str:
         return (self.path / "config.yaml").read_text(encoding="utf-8")
 
@@ -129,7 +138,10 @@ class RunFolder:
 
     @property
     def kpis(self) -> dict[str, float]:
-        with self.reading("kpis.json") as path:
+        return self.read_json("kpis.json")
+
+    def read_json(self, name: str) -> dict[str, Any]:
+        with self.reading(name) as path:
             return dict(json.loads(path.read_bytes()))
 
     def table(self, name: str) -> pd.DataFrame | None:
@@ -190,7 +202,7 @@ class RunFolder:
     def end(self, status: str, error: str | None = None) -> None:
         """Record how the run ended. An unfinished run loses its KPIs, so that none pass for a result."""
         # A study's KPIs count its jobs, and are true however it ended.
-        if status != FINISHED and self.record["kind"] not in STUDIES:
+        if status != FINISHED and not self.is_study:
             (self.path / "kpis.json").unlink(missing_ok=True)
         self.update(status=status, ended=now(), error=error)
 

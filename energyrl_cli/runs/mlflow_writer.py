@@ -112,11 +112,12 @@ def _datasets(record: dict[str, Any]) -> list[Any]:
 class _Writer:
     """Writes one folder to a store, and notes in `outcome` how far it came."""
 
-    def __init__(self, store: Store, outcome: Outcome) -> None:
+    def __init__(self, store: Store, client: Any, outcome: Outcome) -> None:
         self.store = store
+        self.client = client
         self.outcome = outcome
 
-    def _create_experiment(self, client: Any, name: str) -> None:
+    def _create_experiment(self, name: str) -> None:
         from mlflow.exceptions import MlflowException
 
         # The kind tells the UI that these are training runs, not language-model traces.
@@ -124,67 +125,62 @@ class _Writer:
         if self.store.artifact_root:
             tags[BESIDE_STORE_TAG] = "true"
         try:
-            client.create_experiment(name, artifact_location=self.store.artifact_root, tags=tags)
+            self.client.create_experiment(name, artifact_location=self.store.artifact_root, tags=tags)
         except MlflowException as error:
             if error.error_code != "RESOURCE_ALREADY_EXISTS":  # another process may have come first
                 raise
 
-    def _experiment_id(self, client: Any, name: str) -> str:
+    def _experiment_id(self, name: str) -> str:
         """Return MLflow's id for the experiment, which is created if it does not exist."""
-        if (experiment := client.get_experiment_by_name(name)) is None:
-            self._create_experiment(client, name)
-            experiment = client.get_experiment_by_name(name)
+        if (experiment := self.client.get_experiment_by_name(name)) is None:
+            self._create_experiment(name)
+            experiment = self.client.get_experiment_by_name(name)
         if experiment.lifecycle_stage != "active":
             raise ExperimentDeleted(
                 f"the experiment '{name}' was deleted; restore it or set tracking.experiment"
             )
         return str(experiment.experiment_id)
 
-    @staticmethod
-    def _find_run(client: Any, experiment_id: str, folder_id: str, run_id: str | None) -> Any:
+    def _find_run(self, experiment_id: str, folder_id: str, run_id: str | None) -> Any:
         """Look for a folder's MLflow run by `run_id`, then by the folder's id. Returns None without one."""
         from mlflow.entities import ViewType
         from mlflow.exceptions import MlflowException
 
         if run_id:
             try:
-                return client.get_run(run_id)
+                return self.client.get_run(run_id)
             except MlflowException as error:
                 if error.error_code != "RESOURCE_DOES_NOT_EXIST":
                     raise
-        matches = client.search_runs(
+        matches = self.client.search_runs(
             [experiment_id], f"tags.`{ID_TAG}` = '{folder_id}'", ViewType.ALL, max_results=1
         )
         return matches[0] if matches else None
 
-    def _parent_run_id(self, client: Any, experiment_id: str, folder_id: str) -> str | None:
+    def _parent_run_id(self, experiment_id: str, folder_id: str) -> str | None:
         key = (self.store.uri, folder_id)
-        if key not in _parent_run_ids and (run := self._find_run(client, experiment_id, folder_id, None)):
+        if key not in _parent_run_ids and (run := self._find_run(experiment_id, folder_id, None)):
             _parent_run_ids[key] = run.info.run_id
         return _parent_run_ids.get(key)
 
-    def _find_or_create_run(
-        self, client: Any, experiment_id: str, record: dict[str, Any], is_new: bool
-    ) -> Any:
+    def _find_or_create_run(self, experiment_id: str, record: dict[str, Any], is_new: bool) -> Any:
         if not is_new:
-            run = self._find_run(client, experiment_id, record["id"], record["mlflow_run_id"])
+            run = self._find_run(experiment_id, record["id"], record["mlflow_run_id"])
             if run is not None:
                 return run
         started_ms = _milliseconds(record["started"])
-        run = client.create_run(experiment_id, started_ms, {ID_TAG: record["id"]}, record["name"])
+        run = self.client.create_run(experiment_id, started_ms, {ID_TAG: record["id"]}, record["name"])
         self.outcome.was_added = True
         return run
 
-    def _tags(
-        self, client: Any, experiment_id: str, folder: RunFolder, record: dict[str, Any]
-    ) -> dict[str, str]:
+    def _tags(self, experiment_id: str, folder: RunFolder, record: dict[str, Any]) -> dict[str, str]:
         """Return the tags that the folder's MLflow run should have."""
         tags = {FOLDER_TAG: str(folder.path), "mlflow.source.name": f"energyrl {record['kind']}"}
         for key in ("scored_on", "error"):
             if record.get(key):
                 tags[f"energyrl.{key}"] = str(record[key])
         if record.get("parent_id"):
-            parent_run_id = self._parent_run_id(client, experiment_id, record["parent_id"])
+            parent_run_id = self._parent_run_id(experiment_id, record["parent_id"])
             if parent_run_id:
                 tags["mlflow.parentRunId"] = parent_run_id
         if record.get("columns"):
@@ -193,12 +189,12 @@ class _Writer:
             tags["energyrl.notes"] = " ".join(record["notes"])
         return {key: value[:MAX_TAG_LENGTH] for key, value in tags.items()}
 
-    def write(self, client: Any, folder: RunFolder, is_new: bool, check_files: bool) -> None:
+    def write(self, folder: RunFolder, is_new: bool, check_files: bool) -> None:
         from mlflow.entities import RunTag
 
         record = folder.record
-        experiment_id = self._experiment_id(client, record["experiment"])
-        run = self._find_or_create_run(client, experiment_id, record, is_new)
+        experiment_id = self._experiment_id(record["experiment"])
+        run = self._find_or_create_run(experiment_id, record, is_new)
         run_id = run.info.run_id
         status = STATUS[record["status"]]
         self.outcome.run_id = run_id
@@ -211,32 +207,30 @@ class _Writer:
 
         # The status is set last, so a run that has it has everything else.
         status_changed = run.info.status != status
-        tags = self._tags(client, experiment_id, folder, record)
+        tags = self._tags(experiment_id, folder, record)
         changed_tags = [RunTag(key, value) for key, value in tags.items() if run.data.tags.get(key) != value]
-        if (
-            record.get("finding") and DESCRIPTION_TAG not in run.data.tags
-        ):  # the user may have written their own
-            changed_tags.append(
-                RunTag(DESCRIPTION_TAG, MARKDOWN_SIGN.sub(r"\\\g<0>", record["finding"])[:MAX_TAG_LENGTH])
-            )
+        # The user may have written a description of their own.
+        if record.get("finding") and DESCRIPTION_TAG not in run.data.tags:
+            description = MARKDOWN_SIGN.sub(r"\\\g<0>", record["finding"])
+            changed_tags.append(RunTag(DESCRIPTION_TAG, description[:MAX_TAG_LENGTH]))
         params = [] if run.data.params else _params(folder, record.get("unused_keys", []))
         if params and (datasets := _datasets(record)):
-            client.log_inputs(run_id, datasets)
+            self.client.log_inputs(run_id, datasets)
         has_new_result = status_changed and folder.has("kpis.json") and record["ended"]
         metrics = _metrics(folder, record) if has_new_result else []
-        client.log_batch(run_id, metrics=metrics, params=params, tags=changed_tags)
+        self.client.log_batch(run_id, metrics=metrics, params=params, tags=changed_tags)
 
         if status == "RUNNING":
             if status_changed:
-                client.update_run(run_id, status)
+                self.client.update_run(run_id, status)
         elif status_changed:
-            _upload_files(client, run_id, folder, uploaded_sizes={})
-            client.set_terminated(run_id, status, _milliseconds(record["ended"]))
+            _upload_files(self.client, run_id, folder, uploaded_sizes={})
+            self.client.set_terminated(run_id, status, _milliseconds(record["ended"]))
             if "energyrl.error" in run.data.tags and not record["error"]:
-                client.delete_tag(run_id, "energyrl.error")
+                self.client.delete_tag(run_id, "energyrl.error")
         elif check_files:
-            uploaded_sizes = {file.path: file.file_size for file in client.list_artifacts(run_id)}
-            _upload_files(client, run_id, folder, uploaded_sizes)
+            uploaded_sizes = {file.path: file.file_size for file in self.client.list_artifacts(run_id)}
+            _upload_files(self.client, run_id, folder, uploaded_sizes)
 
 
 def write_folder(uri: str, path: str, is_new: bool, check_files: bool) -> Outcome:
@@ -249,7 +243,7 @@ def write_folder(uri: str, path: str, is_new: bool, check_files: bool) -> Outcom
     store = Store(uri)
     try:
         with store.client() as client:
-            _Writer(store, outcome).write(client, RunFolder(Path(path)), is_new, check_files)
+            _Writer(store, client, outcome).write(RunFolder(Path(path)), is_new, check_files)
     except UserError as error:
         outcome.folder_fault = str(error)
     # Whatever is wrong with the index must not cost a result.

@@ -1,6 +1,5 @@
 """The folder of a sweep, a comparison or a search, which holds a run folder for each job."""
 
-import json
 from collections.abc import Container
 from typing import Any
 
@@ -11,8 +10,7 @@ PLAN = "sweep.json"
 
 def read_plan(study: RunFolder) -> dict[str, Any]:
     """Read the study's sweep.json, which holds its swept keys, its jobs and its skipped points."""
-    with study.reading(PLAN) as path:
-        return dict(json.loads(path.read_bytes()))
+    return study.read_json(PLAN)
 
 
 def job_folders(study: RunFolder) -> list[RunFolder]:

@@ -2,7 +2,6 @@
 
 import calendar
 import dataclasses
-import json
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -42,10 +41,7 @@ class Appraisal:
         terms = Investment(**plan["size"])
         jobs = job_folders(study)
         worth = pd.DataFrame([yearly_worth(job, terms.worth) for job in jobs])
-        savings_without = {}
-        if study.has(WITHOUT_FREEDOMS):
-            with study.reading(WITHOUT_FREEDOMS) as path:
-                savings_without = json.loads(path.read_bytes())
+        savings_without = study.read_json(WITHOUT_FREEDOMS) if study.has(WITHOUT_FREEDOMS) else {}
         return cls(terms, jobs, [job["config"] for job in plan["jobs"]], worth, savings_without)
 
     def with_price(self, name: str, price: float) -> "Appraisal":
