@@ -1,16 +1,17 @@
 """The work that only the best size of a `size` study needs, once all the jobs have been scored."""
 
-import copy
-
 import pandas as pd
 
 from energyrl_cli.agents.base import Fit, Training
 from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.core.optional import ScoredRun
 from energyrl_cli.experiments.folds import STAND_IN_KEY, main_policy
-from energyrl_cli.experiments.pipeline import STAND_IN_NOTE, Run
+from energyrl_cli.experiments.pipeline import STAND_IN_NOTE, fit_tables
 from energyrl_cli.experiments.problem import Problem
-from energyrl_cli.experiments.saved import saved_problem, saved_training_problem
+from energyrl_cli.experiments.saved import (
+    saved_run,
+    saved_scored_problem,
+)
 from energyrl_cli.mappings import flatten
 from energyrl_cli.reports.sizes.appraisal import FREEDOMS, WITHOUT_FREEDOMS, Appraisal
 from energyrl_cli.reports.sizes.returns import CAPACITY, years_scored
@@ -18,20 +19,16 @@ from energyrl_cli.runs.folder import RunFolder
 from energyrl_cli.runs.lifecycle import TIDY_SECONDS
 
 
-def _scored_problem(job: RunFolder, settings: RunSettings) -> Problem:
-    return saved_problem(job, "inputs", settings, settings.eval_data or settings.data)
-
-
 def _optimal_worth_without(job: RunFolder, key: str, worth: dict[str, float]) -> float:
     """The money that a job's optimum brings in a year, with one key of its config set to false."""
-    config = copy.deepcopy(job.config)
+    config = job.config
     *path, name = key.split(".")
     section = config
     for part in path:
         section = section[part]
     section[name] = False
     settings = RunSettings.parse(config)
-    system = _scored_problem(job, settings).system
+    system = saved_scored_problem(job, settings).system
     rows, _ = system.optimal_rows(settings.reward)
     kpis = system.measure(system.trace(rows), settings.reward)
     return sum(kpis[kpi] * money for kpi, money in worth.items()) / years_scored(kpis["hours"])
@@ -52,17 +49,16 @@ def _savings_without_freedoms(appraisal: Appraisal, job: int) -> dict[str, float
 def _train_on_all_weeks(job: RunFolder) -> None:
     """Replace a finished job's stand-in policy, and the tables that show it. Its scores stay as they are."""
     settings = RunSettings.parse(job.config)
-    run = Run(settings, saved_training_problem(job, settings), _scored_problem(job, settings))
+    run = saved_run(job, settings)
     assert isinstance(run.trained_on, Problem)
     agent = settings.make_agent()
     record = job.record
-    teacher = run.teacher.arrays("policy") if run.teacher else None
-    training = Training(settings.reward, settings.seed, teacher=teacher)
+    training = Training(settings.reward, settings.seed, teacher=run.teacher_policy)
     folds = Fit(job.arrays("policy"), record["train_steps"], record["train_seconds"])
     fit = run.trained_on.with_all_weeks(agent, training, folds)
 
     policy = main_policy(fit.policy)
-    tables = agent.tables(policy) | ({} if fit.curve is None else {"curve": fit.curve})
+    tables = fit_tables(agent, fit)
     system = run.scored_on.system
     if job.has("policy_map.csv"):
         trace = job.table("trace")

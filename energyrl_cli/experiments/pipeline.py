@@ -9,6 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from omegaconf import DictConfig
 
 from energyrl_cli.agents.base import Agent, Fit, Training
@@ -65,6 +66,10 @@ class Run:
     def teacher(self) -> RunFolder | None:
         """The run that `agent.teacher` names, if this run trains and has one."""
         return _teacher(self.settings) if isinstance(self.trained_on, Problem) else None
+
+    @property
+    def teacher_policy(self) -> Arrays | None:
+        return self.teacher.arrays("policy") if self.teacher else None
 
     @classmethod
     def prepare(
@@ -196,8 +201,7 @@ def _fit(run: Run, agent: Agent, folder: RunFolder, watcher: Watcher) -> Fit:
             saved_at = time.monotonic()
 
     checkpoint = folder.arrays("checkpoint") if folder.has("checkpoint.npz") else None
-    teacher_policy = run.teacher.arrays("policy") if run.teacher else None
-    training = Training(settings.reward, settings.seed, progress, checkpoint, teacher_policy)
+    training = Training(settings.reward, settings.seed, progress, checkpoint, run.teacher_policy)
     return run.trained_on.fit(agent, training, only_scores=bool(run.parent and run.parent.only_scores))
 
 
@@ -208,13 +212,17 @@ def _write_inputs(run: Run, folder: RunFolder) -> None:
     folder.write("inputs.npz", run.scored_on.system.site.packed)
 
 
+def fit_tables(agent: Agent, fit: Fit) -> dict[str, pd.DataFrame]:
+    """The tables that show what the agent has learned, and its learning curve if it has one."""
+    curve = {} if fit.curve is None else {"curve": fit.curve}
+    return agent.tables(main_policy(fit.policy)) | curve
+
+
 def _write_results(run: Run, agent: Agent, fit: Fit, folder: RunFolder) -> None:
     """Score the fitted policy, and write its tables, notes and KPIs."""
     by_period = bool(run.parent and run.parent.by_period)
     scored = run.scored_on.score(agent, fit.policy, run.settings.reward, by_period)
-    tables = scored.tables | agent.tables(main_policy(fit.policy))
-    if fit.curve is not None:
-        tables["curve"] = fit.curve
+    tables = scored.tables | fit_tables(agent, fit)
     for name, table in tables.items():
         folder.write_table(name, table)
     if "q_table" in tables:
@@ -243,14 +251,14 @@ def execute(run: Run, folder: RunFolder, watcher: Watcher, report: bool = True) 
     With `report`, the run's page and plots are written too. An error is recorded and then raised.
     """
     agent = run.settings.make_agent()
-    site = run.scored_on.system.site
+    system = run.scored_on.system
+    site = system.site
     training = training_record(run.trained_on)
     checkpoint = folder.path / "checkpoint.npz"
     # A checkpoint from other data cannot be continued.
     if checkpoint.is_file() and folder.record["training_data"]["hashes"] != training["hashes"]:
         checkpoint.unlink()
 
-    system = run.scored_on.system
     about: dict[str, Any] = {}
     if isinstance(system, HasTariff):
         about |= {"tariff": system.tariff_sentence(), "currency": system.currency}

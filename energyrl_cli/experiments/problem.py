@@ -84,6 +84,10 @@ class Scorer:
         if self.in_folds and not isinstance(agent, Planning | Optimal):
             fold_systems = self.fold_systems(self.system.site.start_s)
             return fit_folds(agent, self.system, fold_systems, training, only_scores)
+        return self.fit_without_folds(agent, training)
+
+    def fit_without_folds(self, agent: Agent, training: Training) -> Fit:
+        """Fit one policy on the whole training part."""
         teacher = training.teacher and main_policy(training.teacher)
         return agent.fit(self.system, dataclasses.replace(training, teacher=teacher))
 
@@ -249,8 +253,7 @@ class Problem:
 
     def with_all_weeks(self, agent: Agent, training: Training, folds: Fit) -> Fit:
         """Complete a fit of the folds alone with the policy of all weeks."""
-        teacher = training.teacher and main_policy(training.teacher)
-        main = agent.fit(self.system, dataclasses.replace(training, teacher=teacher))
+        main = self.scorer.fit_without_folds(agent, training)
         policy = with_main_policy(folds.policy, main.policy)
         return Fit(policy, folds.steps + main.steps, folds.seconds + main.seconds, main.curve)
 

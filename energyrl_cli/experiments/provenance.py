@@ -1,6 +1,5 @@
 """What a policy was trained on, and whether it is scored on any of the same steps."""
 
-import calendar
 from typing import Any
 
 import numpy as np
@@ -82,13 +81,11 @@ def scored_label(problem: Problem, training: dict[str, Any], teacher: RunFolder 
 
 def _month_ranges(months: np.ndarray) -> str:
     """Rising, distinct months in words, such as "January 2023 to March 2023 and July 2023"."""
-
-    def name(month: np.datetime64) -> str:
-        years, month_of_year = divmod(int(month.astype(int)), 12)
-        return f"{calendar.month_name[month_of_year + 1]} {1970 + years}"
-
     runs = np.split(months, np.flatnonzero(np.diff(months).astype(int) > 1) + 1)
-    texts = [name(run[0]) if len(run) == 1 else f"{name(run[0])} to {name(run[-1])}" for run in runs]
+    texts = []
+    for run in runs:
+        first, last = (f"{month.item():%B %Y}" for month in (run[0], run[-1]))
+        texts.append(first if first == last else f"{first} to {last}")
     return joined(texts)
 
 

@@ -7,7 +7,7 @@ from energyrl_cli.config.composer import Composer
 from energyrl_cli.config.settings import RunSettings
 from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.pipeline import Run
-from energyrl_cli.experiments.saved import saved_problem, saved_training_problem
+from energyrl_cli.experiments.saved import saved_run
 from energyrl_cli.experiments.search import search_overrides
 from energyrl_cli.experiments.sweep import Study, check_files_unchanged, planned_file_hashes
 from energyrl_cli.runs.folder import RunFolder
@@ -33,11 +33,7 @@ def resume_run(folder: RunFolder, arguments: Arguments) -> Run:
     if folder.record["kind"] != "train":
         raise UserError(f"{folder.path} is an evaluation, which is quick to run again.")
     settings = RunSettings.parse(folder.config | {"tracking": _tracking(folder, arguments).model_dump()})
-    trained_on = saved_training_problem(folder, settings)
-    scored_on = trained_on
-    if settings.eval_data:
-        scored_on = saved_problem(folder, "inputs", settings, settings.eval_data)
-    return Run(settings, trained_on, scored_on, folder.record["overrides"])
+    return saved_run(folder, settings)
 
 
 def resume_study(folder: RunFolder, arguments: Arguments) -> Study:

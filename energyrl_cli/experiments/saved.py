@@ -31,7 +31,7 @@ def portable(folder: RunFolder) -> dict[str, Any]:
     return config
 
 
-def saved_problem(
+def _saved_problem(
     folder: RunFolder, name: str, settings: RunSettings, data: DataSettings, rereads_tariff: bool = False
 ) -> Problem:
     """Build the problem on the folder's copy of the data, or read `data` anew if that is other data.
@@ -54,7 +54,19 @@ def saved_problem(
 def saved_training_problem(folder: RunFolder, settings: RunSettings) -> Problem:
     """Build the problem that the folder's run was trained on."""
     name = "training_inputs" if settings.eval_data else "inputs"
-    return saved_problem(folder, name, settings, settings.data)
+    return _saved_problem(folder, name, settings, settings.data)
+
+
+def saved_scored_problem(folder: RunFolder, settings: RunSettings) -> Problem:
+    """Build the problem that the folder's run was scored on."""
+    return _saved_problem(folder, "inputs", settings, settings.eval_data or settings.data)
+
+
+def saved_run(folder: RunFolder, settings: RunSettings) -> Run:
+    """Rebuild the folder's training run, on the folder's copy of the data."""
+    trained_on = saved_training_problem(folder, settings)
+    scored_on = saved_scored_problem(folder, settings) if settings.eval_data else trained_on
+    return Run(settings, trained_on, scored_on, folder.record["overrides"])
 
 
 def prepare_evaluation(folder: RunFolder, arguments: Arguments) -> tuple[Run, DictConfig]:
@@ -87,7 +99,7 @@ def prepare_evaluation(folder: RunFolder, arguments: Arguments) -> tuple[Run, Di
         if getattr(saved_env, key) != getattr(settings.env, key):
             raise UserError(f"A saved policy is bound to its env.{key}. Use `energyrl train` to change that.")
     names_tariff = "data.tariff.file" in map(key_of, arguments.overrides)
-    problem = saved_problem(folder, "inputs", settings, settings.data, rereads_tariff=names_tariff)
+    problem = _saved_problem(folder, "inputs", settings, settings.data, rereads_tariff=names_tariff)
     refuse_unused_keys(problem.system, arguments.overrides)
     return Run(settings, folder, problem, arguments.overrides), composed
 
