@@ -44,13 +44,16 @@ class Runner:
     tracking_failure: str | None  # the user has been told of this one
     hydra_job: HydraJob
 
+    def folder(self, name: str) -> RunFolder:
+        return RunFolder(Path(self.sweep_path) / name)
+
     def run(self, config: dict[str, Any], name: str, overrides: Sequence[str]) -> RunFolder:
         """Run one job, unless it has finished already. A failure is recorded in its folder, not raised."""
         if os.getppid() == self.parent_pid and not self.parent.logs_jobs:
             _become_launchers_worker(self.parent_pid)
         if not RunFolder(Path(self.sweep_path)).has(RECORD):
             raise UserError(f"A worker cannot see {self.sweep_path}. Set hydra.sweep.dir to a shared folder.")
-        folder = RunFolder(Path(self.sweep_path) / name)
+        folder = self.folder(name)
         if folder.status == FINISHED:
             return folder
         settings = RunSettings.parse(config | {"tracking": self.tracking})

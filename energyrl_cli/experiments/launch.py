@@ -86,9 +86,8 @@ def watching(jobs: Callable[[], Iterable[RunFolder]], on_end: Callable[[RunFolde
         while not stop.wait(pause_s):
             started_s = time.thread_time()
             look()
-            pause_s = max(
-                POLL_SECONDS, 50 * (time.thread_time() - started_s)
-            )  # a large study is slow to look through
+            # A large study is slow to look through.
+            pause_s = max(POLL_SECONDS, 50 * (time.thread_time() - started_s))
 
     thread = threading.Thread(target=keep_looking, daemon=True)
     thread.start()
@@ -144,19 +143,15 @@ def _wait_until_free(folder: RunFolder) -> None:
 
 
 def launch(
-    context: HydraContext,
-    master: DictConfig,
-    runner: Runner,
-    tracker: Tracker,
-    jobs: list[dict[str, Any]],
-    folders: list[RunFolder],
+    context: HydraContext, master: DictConfig, runner: Runner, tracker: Tracker, jobs: list[dict[str, Any]]
 ) -> None:
-    """Run the planned jobs with the launcher that `master` chooses. `folders` has one for each job.
+    """Run the planned jobs with the launcher that `master` chooses.
 
     A worker that dies takes a launcher of Hydra's with it. Each job that was running then gets a try alone,
     which shows the one at fault, and the rest are launched again.
     """
     planned = PlannedJobs(runner, jobs)
+    folders = [runner.folder(job["folder"]) for job in jobs]
     in_order = _grouped_by_shared_work(jobs)
     batch_size = master.hydra.sweeper.get("max_batch_size") or len(jobs)
     batches = [in_order[first : first + batch_size] for first in range(0, len(jobs), batch_size)]

@@ -67,13 +67,12 @@ def open_storage(sweeper: DictConfig, default_name: str) -> Any:
     optuna.logging.set_verbosity(optuna.logging.WARNING)
     name = sweeper.study_name or default_name
     try:
-        stored = optuna.create_study(
+        return optuna.create_study(
             storage=sweeper.storage, study_name=name, direction="maximize", load_if_exists=True
         )
     except Exception as error:
         reason = str(error).split("\n")[0] or type(error).__name__
         raise UserError(f"Cannot open hydra.sweeper.storage: {reason}") from None
-    return stored
 
 
 def search(
@@ -109,9 +108,8 @@ def search(
     best: dict[str, Any] = {}
     for first in range(0, sweeper.n_trials, sweeper.n_jobs):
         trials = {number: propose() for number in range(first, min(first + sweeper.n_jobs, sweeper.n_trials))}
-        for number, (values, result) in run_trials(
-            {number: trial.params for number, trial in trials.items()}
-        ).items():
+        proposals = {number: trial.params for number, trial in trials.items()}
+        for number, (values, result) in run_trials(proposals).items():
             trial = trials[number]
             # A folder from an earlier attempt may hold other values than are proposed now.
             _tell(study, trial, result if values == trial.params else None)

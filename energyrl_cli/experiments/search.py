@@ -144,6 +144,14 @@ def _is_trial_in(folder: RunFolder, config: dict[str, Any]) -> bool:
     return proposed == recorded
 
 
+def _result(folder: RunFolder) -> float | None:
+    """The KPI that a search maximises, or None if the trial has no such result."""
+    if folder.status != FINISHED:
+        return None
+    kpis = folder.kpis
+    return kpis.get(ranking_kpi(kpis))
+
+
 @dataclasses.dataclass(frozen=True)
 class Trial:
     """The task function of another package's sweeper.
@@ -159,15 +167,13 @@ class Trial:
         with contextlib.chdir(self.cwd):
             values = RunSettings.portable_paths(plain(config))
         folder = self.runner.run(values, Path(hydra.runtime.output_dir).name, list(hydra.overrides.task))
-        if folder.status != FINISHED:
-            return FAILED_TRIAL
         # On resuming, the folder holds an earlier trial, which must be this one but for its store.
-        if not _is_trial_in(folder, values):
+        if folder.status == FINISHED and not _is_trial_in(folder, values):
             raise UserError(
                 f"The search no longer proposes the trial in {folder.path}, so it cannot be resumed."
             )
-        kpis = folder.kpis
-        return kpis.get(ranking_kpi(kpis), FAILED_TRIAL)
+        result = _result(folder)
+        return FAILED_TRIAL if result is None else result
 
 
 def _run_with_plugin(study: Study, context: HydraContext, runner: Runner) -> None:
@@ -176,13 +182,6 @@ def _run_with_plugin(study: Study, context: HydraContext, runner: Runner) -> Non
         hydra_context=context, task_function=trial, config=study.master
     )
     sweeper.sweep(arguments=[str(word) for word in study.master.hydra.overrides.task])
-
-
-def _result(folder: RunFolder) -> float | None:
-    if folder.status != FINISHED:
-        return None
-    kpis = folder.kpis
-    return kpis.get(ranking_kpi(kpis))
 
 
 def _run_with_optuna(study: Study, context: HydraContext, runner: Runner) -> None:
@@ -194,7 +193,7 @@ def _run_with_optuna(study: Study, context: HydraContext, runner: Runner) -> Non
     fixed = [str(override.input_line) for override in parsed if not override.is_sweep_override()]
 
     def run_trials(proposals: dict[int, dict[str, Any]]) -> dict[int, tuple[dict[str, Any], float | None]]:
-        folders = {number: RunFolder(study.folder.path / str(number)) for number in proposals}
+        folders = {number: runner.folder(str(number)) for number in proposals}
         jobs: list[dict[str, Any]] = []
         for number, values in proposals.items():
             overrides = [*fixed, *(f"{key}={value}" for key, value in values.items())]
@@ -210,9 +209,7 @@ def _run_with_optuna(study: Study, context: HydraContext, runner: Runner) -> Non
                 recorded = flatten(folder.config)
                 proposals[number] = {key: recorded.get(key_of(key)) for key in values}
         if jobs:
-            launch(
-                context, master, runner, study.tracker, jobs, [folders[int(job["folder"])] for job in jobs]
-            )
+            launch(context, master, runner, study.tracker, jobs)
         return {number: (proposals[number], _result(folder)) for number, folder in folders.items()}
 
     sweeps = [override for override in parsed if override.is_sweep_override()]

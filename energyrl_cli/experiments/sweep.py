@@ -293,5 +293,4 @@ def run_planned(study: Study, watcher: Watcher, on_end: Callable[[RunFolder], No
         hydra_context(study.composer, study.master, study.folder, runner) as context,
     ):
         if jobs := missing_jobs(study):
-            folders = [RunFolder(study.folder.path / job["folder"]) for job in jobs]
-            launch(context, study.master, runner, study.tracker, jobs, folders)
+            launch(context, study.master, runner, study.tracker, jobs)
