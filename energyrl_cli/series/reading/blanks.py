@@ -48,7 +48,7 @@ def rising_numbers(table: Table, column: int) -> np.ndarray | None:
     """A column's numbers if they look like a meter's readings, by rising and hardly ever falling at first."""
     if not is_numeric(table, column):
         return None
-    quiet = dataclasses.replace(table, request=table.request.quiet())
+    quiet = table.quiet()
     try:
         head = read_numbers(quiet.keep(slice(COUNTER_HEAD_ROWS)), column)
         rises = np.diff(head[~np.isnan(head)])

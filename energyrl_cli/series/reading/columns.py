@@ -1,6 +1,5 @@
 """Which rows and which column hold the series."""
 
-import dataclasses
 import itertools
 import re
 
@@ -81,6 +80,11 @@ def named_column(table: Table, wanted: str, key: str = "column") -> int:
     )
 
 
+def names_in(table: Table, setting: str) -> list[str]:
+    """The columns' names that a setting lists. A name that only looks like a list stays whole."""
+    return [setting] if setting in table.names else items_of(setting)
+
+
 def _as_one_quantity(table: Table, columns: list[int]) -> list[int] | None:
     """The columns to add up, if these are one flow's registers or phases, or just one column."""
     names = [table.names[k] for k in columns]
@@ -92,7 +96,7 @@ def _as_one_quantity(table: Table, columns: list[int]) -> list[int] | None:
 
 def _asked_columns(table: Table, setting: str) -> list[int]:
     columns = []
-    for wanted in [setting] if setting in table.names else items_of(setting):
+    for wanted in names_in(table, setting):
         fitting = _fitting_columns(table, wanted, "column")
         columns += _as_one_quantity(table, fitting) or [named_column(table, wanted)]
     return list(dict.fromkeys(columns))
@@ -173,9 +177,7 @@ def _columns_named(table: Table, kind: str, free: list[int], numeric: list[int])
 
 def _total_of(table: Table, parts: list[int], numeric: list[int]) -> int | None:
     """The column whose first values are the sums of the `parts`, or else of all the other columns."""
-    head = dataclasses.replace(table, request=table.request.with_settings(skip_bad=True).quiet()).keep(
-        slice(100)
-    )
+    head = table.quiet(skip_bad=True).keep(slice(100))
     try:
         values = {k: read_numbers(head, k) for k in numeric[:20]}
     except UserError:  # these columns were not asked for, so their faults do not matter

@@ -6,7 +6,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 
 from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading.columns import is_numeric
@@ -82,13 +81,21 @@ def _time_remedies(table: Table, bad_share: float) -> Iterator[Remedy]:
     yield from format_remedies(table)
 
 
+def _is_remark(cells: list[str], column: int) -> bool:
+    """Whether a row is a comment or a total, or has no number in `column`."""
+    return (
+        cells[0].startswith("#")
+        or any(mentions(cell, TOTALS) for cell in cells)
+        or not looks_like_number(cells[column])
+    )
+
+
 def _check_untimed_rows(table: Table, stamps: Stamps, column: int) -> None:
     """Raise a Doubt at a row of data that has no readable time, and note how many other rows have none."""
     is_untimed = np.isnan(stamps.wall_s)
     untimed = np.flatnonzero(is_untimed)
     if not len(untimed):
         return
-    passed = 0
     timed_lines = np.r_[table.rows[~is_untimed], len(table.grid)]
     # A title is followed by its table's header before any row of data is, and a footer by the end.
     next_timed = timed_lines[np.searchsorted(timed_lines, table.rows[untimed])]
@@ -96,22 +103,15 @@ def _check_untimed_rows(table: Table, stamps: Stamps, column: int) -> None:
     is_title = headers_before[0] < headers_before[1]
     is_footer = (next_timed == len(table.grid)) & (len(timed_lines) > 1)
     is_aside = is_title | is_footer
-    texts = (table.text(k).take(untimed) for k in (stamps.columns[-1], column))
-    is_blank = np.all([pc.equal(cells, "").to_numpy(zero_copy_only=False) for cells in texts], axis=0)
-    may_skip = table.request.settings.skip_bad
-    for index, may_be_aside in zip(untimed[~is_blank].tolist(), is_aside[~is_blank], strict=True):
-        passed += 1
-        if may_skip:
-            continue
-        cells = table.row(index)
-        stamp = " ".join(cells[k] for k in stamps.columns).strip()
-        is_remark = (
-            cells[0].startswith("#")
-            or any(mentions(cell, TOTALS) for cell in cells)
-            or not looks_like_number(cells[column])
-        )
-        looks_like_data = not is_remark or re.match(r"\d+[-./]\d", stamp)
-        if looks_like_data and not (may_be_aside and not stamp[:1].isdigit()):
+    is_filled = ~(table.is_blank(stamps.columns[-1]) & table.is_blank(column))[untimed]
+    if not table.request.settings.skip_bad:
+        for index, may_be_aside in zip(untimed[is_filled].tolist(), is_aside[is_filled], strict=True):
+            cells = table.row(index)
+            stamp = " ".join(cells[k] for k in stamps.columns).strip()
+            if may_be_aside and not stamp[:1].isdigit():
+                continue
+            if _is_remark(cells, column) and not re.match(r"\d+[-./]\d", stamp):
+                continue
             problem = f"'{stamp[:40]}' is not a time that can be read." if stamp else "the time is missing."
             if is_untimed.mean() >= 0.1:
                 problem += f" {_how_to_give_times(table.request)}"
@@ -119,7 +119,7 @@ def _check_untimed_rows(table: Table, stamps: Stamps, column: int) -> None:
             raise Doubt(
                 f"{table.where(index, stamps.columns[0])}: {problem}", topic="times", remedies=remedies
             )
-    if passed:
+    if passed := is_filled.sum():
         table.request.note(
             f"{counted(passed, 'row')} without a time passed over, such as totals or a footer."
         )
@@ -175,7 +175,7 @@ def counted_rows(table: Table, column: int) -> tuple[Table, Stamps]:
             f"For bare values, set {request.key('start')}, such as 2023-01-01."
         )
         raise Doubt(text, {"start": "2023-01-01"}, "times", format_remedies(table))
-    filled = pc.not_equal(table.text(column), "").to_numpy(zero_copy_only=False)
+    filled = ~table.is_blank(column)
     # An empty line is a missing value, unless the others make a whole year or it follows the last.
     is_inside = np.arange(len(table)) <= np.flatnonzero(filled).max(initial=0)
     table = table.keep(filled if filled.sum() in YEAR_STEPS_MINUTES else is_inside)

@@ -31,6 +31,11 @@ def cells_of(columns: list[pa.Array], rows: np.ndarray) -> list[list[str]]:
     return [list(row) for row in zip(*taken, strict=True)]
 
 
+def rows_of(grid: Grid, first: int, end: int) -> list[list[str]]:
+    """The cells of a grid's rows from `first` up to `end`, as far as it has them."""
+    return cells_of(grid.columns, np.arange(max(first, 0), min(end, len(grid))))
+
+
 def _spread(first: int, end: int) -> np.ndarray:
     """Rows from all over, unevenly, so that they do not fall on one time of day."""
     if end - first <= SAMPLE_ROWS:
@@ -64,6 +69,10 @@ class Table:
             self._texts[column] = pc.utf8_trim(cells, PADDING)
         return self._texts[column]
 
+    def is_blank(self, column: int) -> np.ndarray:
+        """Say in which rows a column's cell is empty."""
+        return pc.equal(self.text(column), "").to_numpy(zero_copy_only=False)
+
     def row(self, index: int) -> list[str]:
         return cells_of(self.grid.columns[: len(self.names)], self.rows[[index]])[0]
 
@@ -73,10 +82,18 @@ class Table:
         rows = cells_of(self.grid.columns[: len(self.names)], self.rows[_spread(0, len(self))])
         return [[row[k] for row in rows if row[k] and row[k] != name] for k, name in enumerate(self.names)]
 
+    def share_like(self, column: int, pattern: str) -> float:
+        """The share of a column's samples that match a pattern as a whole."""
+        return share(self.samples[column], lambda cell: re.fullmatch(pattern, cell))
+
     @cached_property
     def last_rows(self) -> list[list[str]]:
         """The last rows of the whole grid, where a legend may stand."""
-        return cells_of(self.grid.columns, np.arange(max(len(self.grid) - 20, 0), len(self.grid)))
+        return rows_of(self.grid, len(self.grid) - 20, len(self.grid))
+
+    def quiet(self, **changes: Any) -> "Table":
+        """Return a copy for a trial reading under these settings, whose notes the user never sees."""
+        return dataclasses.replace(self, request=self.request.with_settings(**changes).quiet())
 
     def keep(self, chosen: np.ndarray | slice) -> "Table":
         texts = {
@@ -132,7 +149,7 @@ class Table:
 def shown_rows(grid: Grid, first: int = 0, end: int = 8) -> str:
     """Some rows of a grid as they were split into cells, with their lines, for a message."""
     lines = ["Its first rows are read as:"]
-    for line, row in enumerate(cells_of(grid.columns, np.arange(first, min(end, len(grid)))), first + 1):
+    for line, row in enumerate(rows_of(grid, first, end), first + 1):
         text = "".join(filter(str.isprintable, " | ".join(row).rstrip(" |")))
         if text:
             lines.append(f"  {line + grid.skipped_rows:>3}  {text[:150]}{'...' * (len(text) > 150)}")
@@ -243,7 +260,7 @@ def _header_and_body(
 def _column_names(header: list[list[str]], column_count: int) -> list[str]:
     """Join the header's rows into a name for each column, such as "Load [kW]". A name may be empty."""
     if not header:
-        return ["" for _ in range(column_count)]
+        return [""] * column_count
     names = header[0]
     if len(header) > 1:
         names = [
@@ -309,7 +326,7 @@ def find_table(request: Request, grid: Grid, block: str | None = None) -> Table:
     contents = _Contents.of(grid)
     if not contents.dates and not contents.numbers:
         raise request.error("it holds no rows of times and numbers, split by commas, semicolons or tabs.")
-    head = cells_of(grid.columns, np.arange(min(len(grid), MAX_PREAMBLE_ROWS)))
+    head = rows_of(grid, 0, MAX_PREAMBLE_ROWS)
     lines = [line for line, row in enumerate(head) if any(row)]  # where in the grid each of `rows` is
     rows = [head[line] for line in lines]
     header, first_data = _header_and_body(

@@ -7,9 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from energyrl_cli.series.file_names import items_of
 from energyrl_cli.series.reading import patterns as p
-from energyrl_cli.series.reading.columns import is_numeric, named_column
+from energyrl_cli.series.reading.columns import is_numeric, named_column, names_in
 from energyrl_cli.series.reading.dates import read_dates
 from energyrl_cli.series.reading.request import listed
 from energyrl_cli.series.reading.stamps import (
@@ -35,7 +34,7 @@ PART_ORDERS = {
 def _given_columns(table: Table) -> list[int]:
     """The columns that the setting `time_column` names."""
     setting = table.request.settings.time_column
-    names = [] if not setting else [setting] if setting in table.names else items_of(setting)
+    names = names_in(table, setting) if setting else []
     return [named_column(table, name, "time_column") for name in names]
 
 
@@ -94,7 +93,7 @@ def _from_text(table: Table, column: int) -> Stamps:
         return stamps
     stamps = with_time_of_day(table, stamps, _given_columns(table))
     # A date that is given only on its day's first row holds for the rows below.
-    is_blank = pc.equal(table.text(column), "").to_numpy(zero_copy_only=False) & (len(stamps.columns) > 1)
+    is_blank = table.is_blank(column) & (len(stamps.columns) > 1)
     dated_row = np.maximum.accumulate(np.where(is_blank, 0, np.arange(len(table))))
     return dataclasses.replace(stamps, day_s=stamps.day_s[dated_row])
 
@@ -113,17 +112,15 @@ def _dates_from_parts(table: Table, parts: dict[str, int]) -> Stamps:
 def _parts_by_content(table: Table, columns: list[int]) -> dict[str, int]:
     """Find three columns in a row that hold a date whatever their names, since it moves a day at a time."""
     request = table.request
-    quiet = dataclasses.replace(table, request=request.quiet())
+    quiet = table.quiet()
     given_order = request.settings.date_order
     for three in zip(columns, columns[1:], columns[2:], strict=False):
-        if not all(share(table.samples[k], lambda cell: re.fullmatch(r"\d{1,4}", cell)) > 0.8 for k in three):
+        if not all(table.share_like(k, r"\d{1,4}") > 0.8 for k in three):
             continue
         fitting = {}
         for order, names in PART_ORDERS.items():
             parts = dict(zip(names, three, strict=True))
-            is_year = (
-                share(table.samples[parts["year"]], lambda cell: re.fullmatch(r"(19|20)\d\d", cell)) > 0.8
-            )
+            is_year = table.share_like(parts["year"], r"(19|20)\d\d") > 0.8
             if not is_year and not (order == given_order and request.settings.time_column):
                 continue
             day_s = _dates_from_parts(quiet, parts).day_s
@@ -242,7 +239,6 @@ def read_stamps(table: Table, columns: list[int] | None = None) -> Stamps | None
     if stamps is None or stamps.side:
         return stamps
     name = table.names[stamps.columns[-1]]
-    sides = [
-        side for side, words in (("start", p.START_WORDS), ("end", p.END_WORDS)) if p.mentions(name, words)
-    ]
-    return dataclasses.replace(stamps, side=sides[0] if sides else None)
+    if p.mentions(name, p.START_WORDS):
+        return dataclasses.replace(stamps, side="start")
+    return dataclasses.replace(stamps, side="end") if p.mentions(name, p.END_WORDS) else stamps

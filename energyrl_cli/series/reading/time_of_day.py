@@ -1,7 +1,6 @@
 """The time of day, where it stands apart from the date: as a clock's reading or as numbers."""
 
 import dataclasses
-import re
 
 import numpy as np
 import pandas as pd
@@ -9,13 +8,8 @@ import pyarrow.compute as pc
 
 from energyrl_cli.series.reading import patterns as p
 from energyrl_cli.series.reading.columns import is_numeric
-from energyrl_cli.series.reading.stamps import (
-    Stamps,
-    distinct,
-    lenient_numbers,
-    with_times,
-)
-from energyrl_cli.series.reading.table import Table, share
+from energyrl_cli.series.reading.stamps import Stamps, distinct, lenient_numbers, with_times
+from energyrl_cli.series.reading.table import Table
 
 PERIODS_A_DAY = (24, 48, 96, 144, 288)
 IS_CLOCK = r"\d\d?(:\d\d.*|\s*[-\u2013]\s*\d\d?|\s*[AaPp][Mm])|(1899|1900|1970)-\d\d-\d\d \d.*"
@@ -68,10 +62,7 @@ def part_columns(table: Table) -> dict[str, int]:
             is_named = p.mentions(name, vocabulary) and (
                 len(words) == 1 or (part == "hour" and len(words) <= 3 and "kwh" not in words)
             )
-            if (
-                is_named
-                and share(table.samples[column], lambda cell: re.fullmatch(r"\d+([.,]\d+)?", cell)) > 0.8
-            ):
+            if is_named and table.share_like(column, r"\d+([.,]\d+)?") > 0.8:
                 found.setdefault(part, column)
     return found
 
@@ -89,7 +80,7 @@ def prefer_start(table: Table, columns: list[int]) -> int:
 
 def _counts_through_the_day(table: Table, stamps: Stamps, column: int) -> bool:
     """Whether a column's numbers go through the same even steps on each day, whatever its name."""
-    if share(table.samples[column], lambda cell: re.fullmatch(r"\d{1,4}([.,]\d+)?", cell)) < 0.8:
+    if table.share_like(column, r"\d{1,4}([.,]\d+)?") < 0.8:
         return False
     head = slice(HEAD_ROWS)
     rows = pd.DataFrame({"day": stamps.day_s[head], "number": lenient_numbers(table.keep(head), column)})
@@ -149,11 +140,11 @@ def with_time_of_day(table: Table, stamps: Stamps, given: list[int]) -> Stamps:
         set(range(len(table.names))) - set(stamps.columns), key=lambda k: (k < stamps.columns[0], k)
     )
     named = chosen or [k for k in others if p.mentions(table.names[k], p.TIME_WORDS + " klo")]
-    clocks = [k for k in others if share(table.samples[k], lambda cell: re.fullmatch(IS_CLOCK, cell)) > 0.5]
+    clocks = [k for k in others if table.share_like(k, IS_CLOCK) > 0.5]
     clocks = clocks or [
         k
         for k in others
-        if share(table.samples[k], lambda cell: re.fullmatch(r"\d\d?\.(00|15|30|45)(\.00)?", cell)) > 0.8
+        if table.share_like(k, r"\d\d?\.(00|15|30|45)(\.00)?") > 0.8
         and (k in named or _counts_through_the_day(table, stamps, k))
     ]
     if clocks:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from energyrl_cli.series.reading.grid import Grid, check_size, from_rows
 from energyrl_cli.series.reading.patterns import looks_like_date, looks_like_number
 from energyrl_cli.series.reading.request import Request, listed
-from energyrl_cli.series.reading.table import PADDING, cells_of, share
+from energyrl_cli.series.reading.table import PADDING, rows_of, share
 from energyrl_cli.series.reading.units import find_unit
 
 HEAD_ROWS = 50
@@ -94,8 +94,7 @@ def _intervals_by_place(rows: list[list[str]], step_minutes: int) -> tuple[int, 
 
 def _has_a_date_in_each_row(grid: Grid, header_row: int, others: list[int]) -> bool:
     """A table with times of day in its rows has numbered columns for another reason."""
-    first_rows = np.arange(header_row + 1, min(len(grid), header_row + 30))
-    body = [row for row in cells_of(grid.columns, first_rows) if any(row)]
+    body = [row for row in rows_of(grid, header_row + 1, header_row + 30) if any(row)]
     columns = [[row[k] for row in body] for k in others]
     has_times = any(
         share(cells, lambda cell: re.search(r"(?!00?:00)\b\d\d?:\d\d(?<!:00:00)", cell)) > 0.3
@@ -159,7 +158,7 @@ def _transposed(request: Request, grid: Grid, head: list[list[str]]) -> Grid | N
             and share(dates, looks_like_date) > 0.8
             and CLOCK.fullmatch(head[number + 1][0])
         ):
-            body = cells_of(grid.columns, np.arange(number, len(grid)))
+            body = rows_of(grid, number, len(grid))
             body[0][0] = "date"
             return from_rows(request, [*head[:number], *map(list, zip(*body, strict=True))], grid.separator)
     return None
@@ -170,10 +169,10 @@ def with_a_row_for_each_interval(request: Request, grid: Grid) -> Grid:
     is_short = LEAST_INTERVALS < len(grid) < MOST_INTERVALS + HEAD_ROWS
     if len(grid.columns) <= LEAST_INTERVALS and not is_short:
         return grid
-    head = cells_of(grid.columns, np.arange(min(len(grid), HEAD_ROWS)))
+    head = rows_of(grid, 0, HEAD_ROWS)
     if is_short and (turned := _transposed(request, grid, head)):
         grid = turned
-        head = cells_of(grid.columns, np.arange(min(len(grid), HEAD_ROWS)))
+        head = rows_of(grid, 0, HEAD_ROWS)
     step_minutes = request.settings.step_minutes
     found = [(number, intervals) for number, row in enumerate(head) if (intervals := _intervals_in(row))]
     if step_minutes and (placed := _intervals_by_place(head, step_minutes)):
