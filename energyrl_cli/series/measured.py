@@ -93,3 +93,9 @@ def local_path(file: PublicFile) -> Path:
             path.unlink(missing_ok=True)
             _download(file, path)
     return path
+
+
+def path_for(setting: str) -> Path:
+    """What a reader opens for a `file` setting: the local copy of a public file, or else what it says."""
+    public = public_file(setting)
+    return local_path(public) if public else Path(setting)

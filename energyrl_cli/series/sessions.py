@@ -2,12 +2,11 @@
 
 import dataclasses
 import re
-from pathlib import Path
 
 import numpy as np
 
 from energyrl_cli.phrases import counted
-from energyrl_cli.series.measured import local_path, public_file
+from energyrl_cli.series.measured import path_for
 from energyrl_cli.series.reading.clock import zone_in
 from energyrl_cli.series.reading.columns import named_column, rows_where
 from energyrl_cli.series.reading.numbers import read_numbers
@@ -180,8 +179,7 @@ def with_sessions(site: Site, data: DataSettings) -> Site:
         return site
     given = {name: value for name, value in keys if name in SeriesSettings.model_fields}
     given |= {name: given[name] or getattr(data, name) for name in ("date_order", "decimal")}
-    path = local_path(public) if (public := public_file(keys.file)) else Path(keys.file)
-    request = Request(SESSIONS, SeriesSettings(**given), path, prefix="data.car.")
+    request = Request(SESSIONS, SeriesSettings(**given), path_for(keys.file), prefix="data.car.")
     table = rows_where(open_table(request))
     stamps, names = zip(*(_stamps(table, which, keys) for which in TIME_NAMES), strict=True)
     times_s = [_times_s(own, name, keys, site, request) for own, name in zip(stamps, names, strict=True)]

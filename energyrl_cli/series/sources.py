@@ -7,7 +7,7 @@ from pathlib import Path
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.series import directions
 from energyrl_cli.series.generation import pv_from_weather, wind_from_weather
-from energyrl_cli.series.measured import local_path, public_file
+from energyrl_cli.series.measured import path_for
 from energyrl_cli.series.reading.flows import flows_in
 from energyrl_cli.series.reading.opening import open_table
 from energyrl_cli.series.reading.read import read_series
@@ -62,7 +62,7 @@ class _Sources:
 
     def _request(self, kind: str, section: str, file: str) -> Request:
         data = self.data
-        own = getattr(self.data, section)
+        own = getattr(data, section)
         shared = {key: getattr(own, key) or getattr(data, key) for key in ("stamp", "date_order", "decimal")}
         if own.file is None:
             sharing = [one for _, one in data if isinstance(one, SeriesSettings) and one.file is None]
@@ -74,7 +74,7 @@ class _Sources:
         return Request(
             kind,
             settings,
-            local_path(public) if (public := public_file(file)) else Path(file),
+            path_for(file),
             prefix=f"data.{section}.",
             site_zone=data.timezone,
             max_gap_hours=data.max_gap_hours,
@@ -150,7 +150,7 @@ class _Sources:
     def sunshine(self) -> dict[str, Series]:
         """Read a solar plant's irradiance and air temperature, from the user's file or else a sample."""
         data = self.data
-        given = self.data.weather
+        given = data.weather
         file = given.file or data.file or SAMPLE + data.sample
         if not file.startswith(SAMPLE):
             request = self._request("weather", "weather", file)
@@ -166,7 +166,7 @@ class _Sources:
     def own(self, kind: str) -> Series | None:
         """Read or model the series that the user's settings give for this kind, or return None."""
         data = self.data
-        settings = getattr(self.data, kind)
+        settings = getattr(data, kind)
         if settings.file and settings.file.startswith(SAMPLE):
             return self.sample(kind, settings.file.removeprefix(SAMPLE))
         if getattr(settings, "rated_kw", None) is not None:
@@ -193,9 +193,10 @@ def _own_series(sources: _Sources, kinds: tuple[str, ...]) -> dict[str, Series]:
     meter_columns = {(series.about["source"], series.about["column"]) for series in meter.values()}
     found = dict(meter)
     for kind in kinds:
-        if kind in (*WEATHER_KINDS, *DIRECTIONS) or (meter and kind == main and data.pv.rated_kw is None):
+        is_told_by_meter = meter and (kind == "load" or (kind == main and data.pv.rated_kw is None))
+        if is_told_by_meter or kind in (*WEATHER_KINDS, *DIRECTIONS):
             continue
-        series = None if meter and kind == "load" else sources.own(kind)
+        series = sources.own(kind)
         # A column such as "Solar export" is named like both.
         if series and (series.about["source"], series.about.get("column")) not in meter_columns:
             found[kind] = series
@@ -215,7 +216,7 @@ def read_forecast(data: DataSettings) -> Series | None:
     if not (file := settings.file or data.file):
         raise UserError("data.pv_forecast names no file. Set data.pv_forecast.file or data.file.")
     sources = _Sources(data)
-    return read_series(sources._request("pv", "pv_forecast", file), sources._table)
+    return sources._read(sources._request("pv", "pv_forecast", file))
 
 
 def read_sources(data: DataSettings, kinds: tuple[str, ...]) -> dict[str, Series]:

@@ -1,6 +1,5 @@
 """Reading one series from a file."""
 
-import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -10,21 +9,15 @@ from energyrl_cli.series.reading import opening
 from energyrl_cli.series.reading.advice import asking_all_at_once
 from energyrl_cli.series.reading.blanks import checked_by_counter, is_slow_counter, with_marked_zeros
 from energyrl_cli.series.reading.column_units import unit_of
-from energyrl_cli.series.reading.columns import (
-    direction_named,
-    is_numeric,
-    kind_named,
-    rows_where,
-    value_columns,
-)
+from energyrl_cli.series.reading.columns import direction_named, is_numeric, kind_named, value_columns
 from energyrl_cli.series.reading.flows import Flow, flows_in
 from energyrl_cli.series.reading.meter import is_running_total
 from energyrl_cli.series.reading.numbers import read_numbers
 from energyrl_cli.series.reading.registers import are_parts_of_one
 from energyrl_cli.series.reading.request import Request, listed
-from energyrl_cli.series.reading.rows import check_step, counted_rows, timed_rows
+from energyrl_cli.series.reading.rows import asked_rows, data_rows
 from energyrl_cli.series.reading.table import Table
-from energyrl_cli.series.reading.time_columns import read_stamps, times_beside
+from energyrl_cli.series.reading.time_columns import times_beside
 from energyrl_cli.series.reading.timeline import Timeline
 from energyrl_cli.series.reading.units import AMOUNTS, Unit, find_currency
 from energyrl_cli.series.series import Series
@@ -90,11 +83,7 @@ def _summed(table: Table, columns: list[int]) -> tuple[np.ndarray, Unit, str]:
 def _read(request: Request, table: Table) -> Series | None:
     flows = flows_in(table)
     request = _with_rows_of_its_direction(request, flows)
-    table = dataclasses.replace(table, request=request)
-    request.previews.append(table.preview)
-    table = rows_where(table)
-    if stamps := read_stamps(table):
-        check_step(table, stamps)
+    table, stamps = asked_rows(request, table)
     time_columns = stamps.columns if stamps else []
     if not (columns := value_columns(table, time_columns)):
         return None
@@ -103,7 +92,7 @@ def _read(request: Request, table: Table) -> Series | None:
         stamps = own_times
     if stamps and request.settings.start:
         request.note(f"The file has times of its own, so {request.key('start')} is not used.")
-    table, stamps = timed_rows(table, stamps, column) if stamps else counted_rows(table, column)
+    table, stamps = data_rows(table, stamps, column)
     values, unit, place = _summed(table, columns)
     others = [
         k for k in range(len(table.names)) if k not in (*time_columns, *columns) and is_numeric(table, k)

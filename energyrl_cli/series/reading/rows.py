@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 
 from energyrl_cli.phrases import counted
-from energyrl_cli.series.reading.columns import is_numeric
+from energyrl_cli.series.reading.columns import is_numeric, rows_where
 from energyrl_cli.series.reading.intervals import usual_step_s
 from energyrl_cli.series.reading.patterns import looks_like_date, looks_like_number, mentions
 from energyrl_cli.series.reading.request import Doubt, Remedy, Request, Unusable
 from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table, overlong_rows
+from energyrl_cli.series.reading.time_columns import read_stamps
 from energyrl_cli.series.reading.time_format import format_remedies
 from energyrl_cli.series.reading.time_of_day import PERIODS_A_DAY
 from energyrl_cli.series.settings import PRICE_KINDS, parse_zone
@@ -36,7 +37,7 @@ def _has_times_of_day(cells: list[str]) -> bool:
     return len(clocks) >= FEWEST_TIMES_A_DAY
 
 
-def check_step(table: Table, stamps: Stamps) -> None:
+def _check_step(table: Table, stamps: Stamps) -> None:
     """Raise UserError if the times are too far apart. That makes every other question needless."""
     request = table.request
     head_s = stamps.wall_s[:3000]
@@ -132,7 +133,7 @@ def _how_to_give_times(request: Request) -> str:
     )
 
 
-def timed_rows(table: Table, stamps: Stamps, column: int) -> tuple[Table, Stamps]:
+def _timed_rows(table: Table, stamps: Stamps, column: int) -> tuple[Table, Stamps]:
     """Return the table and its stamps without blank rows, repeated headers, totals and the footer.
 
     Any other row without a time is an error. `column` is the one that holds the values.
@@ -165,10 +166,10 @@ def timed_rows(table: Table, stamps: Stamps, column: int) -> tuple[Table, Stamps
     return table, stamps
 
 
-def counted_rows(table: Table, column: int) -> tuple[Table, Stamps]:
+def _counted_rows(table: Table, column: int) -> tuple[Table, Stamps]:
     """For a table with no times: even steps from the `start` setting."""
     request = table.request
-    settings = table.request.settings
+    settings = request.settings
     if settings.start is None:
         text = (
             f"{request.path}: no column of times was found. {_how_to_give_times(request)} "
@@ -193,3 +194,18 @@ def counted_rows(table: Table, column: int) -> tuple[Table, Stamps]:
     wall_s = start.tz_localize(None).timestamp() + 60.0 * minutes * np.arange(len(table))
     offset_s = None if offset is None else np.full(len(table), offset.total_seconds())
     return table, Stamps([], wall_s, np.zeros(len(table)), offset_s, side="start")
+
+
+def asked_rows(request: Request, table: Table) -> tuple[Table, Stamps | None]:
+    """The rows that the request asks for of a table that others may share, and their stamps if it has any."""
+    table = dataclasses.replace(table, request=request)
+    request.previews.append(table.preview)
+    table = rows_where(table)
+    if stamps := read_stamps(table):
+        _check_step(table, stamps)
+    return table, stamps
+
+
+def data_rows(table: Table, stamps: Stamps | None, column: int) -> tuple[Table, Stamps]:
+    """Only the rows of data, each with a time. `column` is the one that holds the values."""
+    return _timed_rows(table, stamps, column) if stamps else _counted_rows(table, column)

@@ -12,7 +12,7 @@ from energyrl_cli.series.reading import units as u
 from energyrl_cli.series.reading.advice import asking_all_at_once
 from energyrl_cli.series.reading.clock import stated_value
 from energyrl_cli.series.reading.column_units import stated_unit
-from energyrl_cli.series.reading.columns import is_numeric, named_column, rows_where
+from energyrl_cli.series.reading.columns import is_numeric, named_column
 from energyrl_cli.series.reading.containers import read_contents
 from energyrl_cli.series.reading.gaps import mend_gaps
 from energyrl_cli.series.reading.grid import as_utf8
@@ -21,10 +21,9 @@ from energyrl_cli.series.reading.numbers import read_numbers, skip_or_refuse
 from energyrl_cli.series.reading.opening import open_table
 from energyrl_cli.series.reading.patterns import plain
 from energyrl_cli.series.reading.request import Request, listed
-from energyrl_cli.series.reading.rows import check_step, counted_rows, timed_rows
+from energyrl_cli.series.reading.rows import asked_rows, data_rows
 from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table
-from energyrl_cli.series.reading.time_columns import read_stamps
 from energyrl_cli.series.reading.timeline import Timeline
 from energyrl_cli.series.series import TYPICAL_YEAR, Series
 
@@ -252,14 +251,10 @@ def _read_weather(request: Request) -> Weather:
             raise request.error("give one EPW or TMY3 file, and not several.")
         return _standard_file(request, as_utf8(request, content).decode(), is_epw)
 
-    table = dataclasses.replace(open_table(request, contents), request=request)
-    request.previews.append(table.preview)
-    table = rows_where(table)
-    if stamps := read_stamps(table):
-        check_step(table, stamps)
+    table, stamps = asked_rows(request, open_table(request, contents))
     columns = _find_columns(table, stamps.columns if stamps else [])
     first = next(iter(columns.values()))
-    table, stamps = timed_rows(table, stamps, first) if stamps else counted_rows(table, first)
+    table, stamps = data_rows(table, stamps, first)
     stamps = _with_known_side(table, stamps)
     numbers = {key: _numbers(table, column) for key, column in columns.items()}
     timeline = Timeline.of(table, stamps, ~np.isnan(next(iter(numbers.values()))))
