@@ -105,37 +105,46 @@ def _localise(wall_s: np.ndarray, zone: tzinfo) -> np.ndarray:
     return utc_s
 
 
-def _faults(utc_s: np.ndarray, step_s: int, has_value: np.ndarray) -> int:
-    """Count what is wrong with one reading of the clock: values at skipped times, repeats and gaps."""
-    utc_s = utc_s[has_value]
-    is_skipped = np.isnan(utc_s)
-    distances_s = np.diff(np.sort(utc_s[~is_skipped], kind="stable"))
-    return int(is_skipped.sum() + (distances_s != step_s).sum())
+@dataclass(frozen=True, eq=False)
+class _WallClock:
+    """What a file's clock read. A way to turn that into Unix times is judged by the faults that it leaves."""
+
+    times_s: np.ndarray
+    step_s: int
+    has_value: np.ndarray
+
+    def faults(self, utc_s: np.ndarray) -> int:
+        """Count what is wrong with one reading of the clock: values at skipped times, repeats and gaps."""
+        utc_s = utc_s[self.has_value]
+        is_skipped = np.isnan(utc_s)
+        distances_s = np.diff(np.sort(utc_s[~is_skipped], kind="stable"))
+        return int(is_skipped.sum() + (distances_s != self.step_s).sum())
+
+    def is_skipped(self, utc_s: np.ndarray) -> np.ndarray:
+        """Which rows have a value at a time that does not exist under this reading."""
+        return np.isnan(utc_s) & self.has_value
+
+    def in_zone(self, zone: tzinfo, side: str) -> np.ndarray:
+        """Turn the stamps into Unix times.
+
+        An end stamp may be the clock's reading at the end, or its reading at the start plus a step. The one
+        with fewer faults is taken.
+        """
+        if side != "end":
+            return _localise(self.times_s, zone)
+        readings = (_localise(self.times_s - shift, zone) + shift for shift in (0, self.step_s))
+        return min(readings, key=self.faults)
 
 
-def _in_zone(wall_s: np.ndarray, zone: tzinfo, side: str, step_s: int, has_value: np.ndarray) -> np.ndarray:
-    """Turn stamps into Unix times.
-
-    An end stamp may be the clock's reading at the end, or its reading at the start plus a step. The one
-    with fewer faults is taken.
-    """
-    if side != "end":
-        return _localise(wall_s, zone)
-    readings = (_localise(wall_s - shift, zone) + shift for shift in (0, step_s))
-    return min(readings, key=lambda utc_s: _faults(utc_s, step_s, has_value))
-
-
-def _with_change_on_the_old_clock(
-    wall_s: np.ndarray, utc_s: np.ndarray, zone: tzinfo, step_s: int, has_value: np.ndarray
-) -> np.ndarray:
+def _with_change_on_the_old_clock(wall: _WallClock, utc_s: np.ndarray, zone: tzinfo) -> np.ndarray:
     """Mend files in which the first interval after clocks go back starts by the old clock: 02:00 to 01:15."""
-    moves_s = np.diff(wall_s)
-    at = 1 + np.flatnonzero((moves_s[:-1] == step_s) & (moves_s[1:] == step_s - 3600))
+    moves_s = np.diff(wall.times_s)
+    at = 1 + np.flatnonzero((moves_s[:-1] == wall.step_s) & (moves_s[1:] == wall.step_s - 3600))
     if not len(at):
         return utc_s
-    mended_s = wall_s.copy()
+    mended_s = wall.times_s.copy()
     mended_s[at] -= 3600
-    return min(utc_s, _localise(mended_s, zone), key=lambda times_s: _faults(times_s, step_s, has_value))
+    return min(utc_s, _localise(mended_s, zone), key=wall.faults)
 
 
 def _snap(wall_s: np.ndarray) -> tuple[np.ndarray, int, bool]:
@@ -183,16 +192,16 @@ def _side(request: Request, stamps: Stamps, wall_s: np.ndarray, step_s: int, is_
     return "start"
 
 
-def _guess_zone(wall_s: np.ndarray, side: str, step_s: int, has_value: np.ndarray) -> str | None:
+def _guess_zone(wall: _WallClock, side: str) -> str | None:
     """Return the one European zone whose clock changes explain faults in the stamps, or None."""
-    as_it_stands = _faults(wall_s.astype(float), step_s, has_value)
+    as_it_stands = wall.faults(wall.times_s.astype(float))
     if not as_it_stands:
         return None
-    readings = {name: _in_zone(wall_s, parse_zone(name), side, step_s, has_value) for name in EUROPE}
+    readings = {name: wall.in_zone(parse_zone(name), side) for name in EUROPE}
     better = [
         name
         for name, utc_s in readings.items()
-        if not np.isnan(utc_s[has_value]).any() and _faults(utc_s, step_s, has_value) < as_it_stands
+        if not wall.is_skipped(utc_s).any() and wall.faults(utc_s) < as_it_stands
     ]
     return better[0] if len(better) == 1 else None
 
@@ -211,14 +220,12 @@ def _check_label(table: Table, stamps: Stamps, wall_s: np.ndarray, utc_s: np.nda
             )
 
 
-def _with_skipped_hour(
-    request: Request, name: str, wall_s: np.ndarray, utc_s: np.ndarray, has_value: np.ndarray
-) -> np.ndarray:
+def _with_skipped_hour(request: Request, name: str, wall: _WallClock, utc_s: np.ndarray) -> np.ndarray:
     """Move values in an hour that the zone `name` skips to the next hour, or drop them if it has its own."""
     zone = parse_zone(name)
-    is_skipped = np.isnan(utc_s) & has_value
-    moved_s = _localise(wall_s[is_skipped] + 3600, zone)
-    if not np.isin(moved_s, utc_s[has_value]).any():
+    is_skipped = wall.is_skipped(utc_s)
+    moved_s = _localise(wall.times_s[is_skipped] + 3600, zone)
+    if not np.isin(moved_s, utc_s[wall.has_value]).any():
         request.note(f"The file calls the hour after the clocks go forward by the time that {name} skips.")
         utc_s = utc_s.copy()
         utc_s[is_skipped] = moved_s
@@ -231,32 +238,24 @@ def _with_skipped_hour(
     return utc_s
 
 
-def _fits_only_as_ends(wall_s: np.ndarray, zone: tzinfo, step_s: int, has_value: np.ndarray) -> bool:
+def _fits_only_as_ends(wall: _WallClock, zone: tzinfo) -> bool:
     """Whether the zone's clock changes show that the stamps end their intervals."""
-    as_starts = _in_zone(wall_s, zone, "start", step_s, has_value)
-    if not (skipped := (np.isnan(as_starts) & has_value).sum()):
+    as_starts = wall.in_zone(zone, "start")
+    if not (skipped := wall.is_skipped(as_starts).sum()):
         return False
-    as_ends = _in_zone(wall_s, zone, "end", step_s, has_value)
-    return bool(_faults(as_ends, step_s, has_value) < _faults(as_starts, step_s, has_value) - skipped)
+    return bool(wall.faults(wall.in_zone(zone, "end")) < wall.faults(as_starts) - skipped)
 
 
-def _choose_zone(
-    table: Table, stamps: Stamps, wall_s: np.ndarray, side: str, step_s: int, has_value: np.ndarray
-) -> tuple[str | None, str]:
+def _choose_zone(table: Table, stamps: Stamps, wall: _WallClock, side: str) -> tuple[str | None, str]:
     """Return the name of the stamps' zone, or None if nothing tells it, and what it was taken from."""
     request = table.request
-    settings = request.settings
-    stated = None if settings.ignore_offsets else _stated_zone(table, stamps)
-    guessed = None
-    if not (settings.timezone or request.site_zone):
-        guessed = _guess_zone(wall_s, side, step_s, has_value)
-    if settings.timezone:
-        return settings.timezone, "the settings"
-    if stated:
+    if request.settings.timezone:
+        return request.settings.timezone, "the settings"
+    if not request.settings.ignore_offsets and (stated := _stated_zone(table, stamps)):
         return stated, "the file"
     if request.site_zone:
         return request.site_zone, "the settings"
-    return guessed, "its clock changes"
+    return _guess_zone(wall, side), "its clock changes"
 
 
 def read_clock(table: Table, stamps: Stamps, has_value: np.ndarray) -> Clock:
@@ -265,7 +264,7 @@ def read_clock(table: Table, stamps: Stamps, has_value: np.ndarray) -> Clock:
     The stamps must come oldest first, since order tells the two passes of a repeated hour apart.
     """
     request = table.request
-    settings = table.request.settings
+    settings = request.settings
     wall_s, step_s, is_short = _snap(stamps.wall_s)
     side = _side(request, stamps, wall_s, step_s, is_short)
     if stamps.offset_s is not None and not settings.ignore_offsets:
@@ -274,10 +273,11 @@ def read_clock(table: Table, stamps: Stamps, has_value: np.ndarray) -> Clock:
         described = "the file's own offsets" if offset_s.any() else "UTC, by the file"
         return Clock((wall_s - offset_s).astype(float), side, given_zone, offset_s, described)
 
-    name, source = _choose_zone(table, stamps, wall_s, side, step_s, has_value)
+    wall = _WallClock(wall_s, step_s, has_value)
+    name, source = _choose_zone(table, stamps, wall, side)
     is_side_open = side == "start" and not (settings.stamp or stamps.side)
     if not name and is_side_open:
-        name = _guess_zone(wall_s, "end", step_s, has_value)
+        name = _guess_zone(wall, "end")
     if not name:
         return Clock(wall_s.astype(float), side, None, None, "not given: times are used as written")
     zone = parse_zone(name)
@@ -289,17 +289,17 @@ def read_clock(table: Table, stamps: Stamps, has_value: np.ndarray) -> Clock:
     if stamps.counts_from_midnight:
         days, which = np.unique(stamps.day_s.astype(np.int64), return_inverse=True)
         return Clock(_localise(days, zone)[which] + stamps.time_s, side, zone, None, described)
-    utc_s = _in_zone(wall_s, zone, side, step_s, has_value)
+    utc_s = wall.in_zone(zone, side)
     if side == "start" and not is_side_open:
-        utc_s = _with_change_on_the_old_clock(wall_s, utc_s, zone, step_s, has_value)
+        utc_s = _with_change_on_the_old_clock(wall, utc_s, zone)
     if source == "the settings" and not settings.timezone:
         _check_label(table, stamps, wall_s, utc_s)
-    if (np.isnan(utc_s) & has_value).any():
-        if is_side_open and _fits_only_as_ends(wall_s, zone, step_s, has_value):
+    if wall.is_skipped(utc_s).any():
+        if is_side_open and _fits_only_as_ends(wall, zone):
             request.note(
                 f"Stamps are taken to end their intervals, as only then do its clock changes fit {name}. "
                 f"If not, set {request.key('stamp')}=start and another {request.key('timezone')}."
             )
-            return Clock(_in_zone(wall_s, zone, "end", step_s, has_value), "end", zone, None, described)
-        utc_s = _with_skipped_hour(request, name, wall_s, utc_s, has_value)
+            return Clock(wall.in_zone(zone, "end"), "end", zone, None, described)
+        utc_s = _with_skipped_hour(request, name, wall, utc_s)
     return Clock(utc_s, side, zone, None, described)

@@ -1,6 +1,6 @@
 """A table's rows in order of time, and one series from a column of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -55,13 +55,7 @@ class Timeline:
                 f"and the limit is {MAX_YEARS} years."
             )
         offset_s = None if clock.offset_s is None else clock.offset_s[by_time]
-        return cls(
-            table,
-            stamps,
-            Clock(times_s, clock.side, clock.zone, offset_s, clock.described),
-            order[by_time],
-            times_s,
-        )
+        return cls(table, stamps, replace(clock, utc_s=times_s, offset_s=offset_s), order[by_time], times_s)
 
     def _parts_of_a_time(self, is_amount: bool) -> tuple[np.ndarray, bool]:
         """A number for each row in order, which differs between rows of one time that are no repeats.
