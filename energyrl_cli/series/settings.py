@@ -25,6 +25,7 @@ from energyrl_cli.series.measured import MEASURED, PublicFile, public_file
 SAMPLE = "sample:"  # as a file name's start, it asks for a built-in sample
 WEATHER_KINDS = ("ghi", "dni", "dhi", "temp_air")
 PRICE_KINDS = ("price", "export_price")
+PER_KWH_KINDS = (*PRICE_KINDS, "carbon")  # these hold for a time, and are neither sampled nor counted up
 DIRECTIONS = ("grid_import", "grid_export")  # of a meter
 # These came after release 0.1. Every site with a tariff has them, whether its config names them or not.
 BILL_KEYS = ("currency", "export_price", "carbon", "pv_forecast", *DIRECTIONS)
@@ -91,6 +92,8 @@ def _usable_time_format(pattern: str) -> str:
 
 
 Zone = Annotated[str, AfterValidator(_known_zone)]
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
+IsoTime = Annotated[str, AfterValidator(_iso_time)]
 OneOrMore = Annotated[str, BeforeValidator(list_as_text)]
 Stamp = Literal["start", "middle", "end"]
 DateOrder = Literal["day_first", "month_first", "year_first"]
@@ -109,7 +112,7 @@ class SeriesSettings(Section):
     scale: float = 1.0
     where: OneOrMore | None = None
     cumulative: bool | None = None
-    start: Annotated[str, AfterValidator(_iso_time)] | None = None
+    start: IsoTime | None = None
     step_minutes: Annotated[int, Field(ge=1, le=180)] | None = None
     header_row: Annotated[int, Field(ge=0)] | None = None
     time_column: OneOrMore | None = None
@@ -118,7 +121,7 @@ class SeriesSettings(Section):
     skip_bad: bool = False
     date_order: DateOrder | None = None
     decimal: Decimal | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    encoding: Encoding | None = None
     sheet: str | None = None
     ignore_offsets: bool = False
 
@@ -188,7 +191,7 @@ class SessionSettings(Section):
     timezone: Zone | None = None
     date_order: DateOrder | None = None
     decimal: Decimal | None = None
-    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    encoding: Encoding | None = None
     sheet: str | None = None
 
 
@@ -241,8 +244,8 @@ class DataSettings(Section):
     align: Literal["exact", "calendar"]
     max_gap_hours: NonNegative
     split: Literal["auto", "weeks", "validation", "folds", "none"]
-    score_from: Annotated[str, AfterValidator(_iso_time)] | None = None
-    score_until: Annotated[str, AfterValidator(_iso_time)] | None = None
+    score_from: IsoTime | None = None
+    score_until: IsoTime | None = None
     # A site's config holds only the sections that its system reads.
     tariff: TariffSettings | None = None
     load: SeriesSettings = SeriesSettings()

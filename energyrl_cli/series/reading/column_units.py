@@ -66,21 +66,20 @@ def _unit_in_titles(table: Table, column: int, measures: tuple[str, ...]) -> u.U
 def stated_unit(table: Table, column: int, measures: tuple[str, ...]) -> tuple[u.Unit, str] | None:
     """The unit that the file gives, and where."""
     is_price = u.PRICE in measures
+    if unit := u.find_unit(table.names[column], is_price):
+        return unit, "the header"
     suffix = next((undress(cell)[1] for cell in table.samples[column] if undress(cell)[1]), "")
-    for place, find in (
-        ("the header", lambda: u.find_unit(table.names[column], is_price)),
-        ("the cells", lambda: u.find_unit(suffix, is_price) or _unit_in_cells(table, measures)),
-        ("the title", lambda: _unit_in_titles(table, column, measures)),
-    ):
-        if unit := find():
-            return unit, place
+    if unit := u.find_unit(suffix, is_price) or _unit_in_cells(table, measures):
+        return unit, "the cells"
+    if unit := _unit_in_titles(table, column, measures):
+        return unit, "the title"
     return None
 
 
 def unit_of(table: Table, column: int, values: np.ndarray) -> tuple[u.Unit, str]:
     """Return a column's unit and what it was taken from. Raises UserError if none is found that fits."""
     request = table.request
-    measures = MEASURES[table.request.kind]
+    measures = MEASURES[request.kind]
     name = table.names[column]
     fix = f"Set {request.key('unit')} to {EXAMPLES.get(request.kind, EXAMPLES['load'])}."
     if given := request.settings.unit:

@@ -136,7 +136,10 @@ def _varies(table: Table, column: int) -> bool:
 def kind_named(name: str) -> str | None:
     """Return the kind of series, such as "load", that a name and its unit suggest, or None."""
     unit = u.find_unit(name)
-    if not (unit and unit.measures == u.PRICE):
+    if unit and unit.measures == u.CARBON:
+        return "carbon"
+    has_price_unit = unit is not None and unit.measures == u.PRICE
+    if not has_price_unit:
         name = re.sub(r"(?i)(?<=\w) *\([^()]*tari[ef][^()]*\)", "", name)  # it names a register, and no price
     fitting = [
         kind
@@ -144,11 +147,9 @@ def kind_named(name: str) -> str | None:
         if mentions(name, NAMES[kind]) and (unit is None or unit.measures in MEASURES[kind])
         if kind == "draws" or not is_other_commodity(name)
     ]
-    if unit and unit.measures == u.CARBON:
-        return "carbon"
     if fitting and not (fitting[-1] == "wind" and mentions(name, "speed direction dir gust")):
         kind = fitting[-1]
-    elif unit and unit.measures == u.PRICE:
+    elif has_price_unit:
         kind = "price"
     else:
         return None

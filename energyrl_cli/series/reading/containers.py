@@ -20,20 +20,10 @@ MAX_FILES = 2_000
 MAX_NESTING = 2
 CHUNK_BYTES = 1 << 24
 DATA_ENDINGS = (
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".dat",
-    ".xml",
-    ".json",
-    ".xlsx",
-    ".xls",
-    ".parquet",
-    ".epw",
-    ".tm2",
-    ".gz",
-    ".zip",
-    "",
+    *("", ".csv", ".tsv", ".txt", ".dat"),
+    *(".xml", ".json", ".xlsx", ".xls", ".parquet"),
+    *(".epw", ".tm2"),
+    *(".gz", ".zip"),
 )
 
 

@@ -4,14 +4,7 @@ from typing import NamedTuple
 
 import pyarrow.compute as pc
 
-from energyrl_cli.series.reading import units as u
-from energyrl_cli.series.reading.columns import (
-    MEASURES,
-    direction_named,
-    is_numeric,
-    kind_named,
-    text_columns,
-)
+from energyrl_cli.series.reading.columns import direction_named, is_numeric, kind_named, text_columns
 from energyrl_cli.series.reading.patterns import OBIS
 from energyrl_cli.series.reading.table import Table
 
@@ -31,9 +24,6 @@ class Flow(NamedTuple):
 def _direction_of_rows(cell: str) -> str | None:
     if register := OBIS.fullmatch(cell):
         return {"1": "grid_import", "2": "grid_export"}.get(register[1])
-    unit = u.find_unit(cell)
-    if unit is not None and unit.measures not in MEASURES["load"]:
-        return None
     return direction_named(cell) or DIRECTION_OF_ROWS.get(kind_named(cell) or "")
 
 

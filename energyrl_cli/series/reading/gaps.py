@@ -16,13 +16,14 @@ def mend_gaps(
 ) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """Cut off unknown ends, and draw a straight line through each short gap."""
     is_known = ~np.isnan(rates)
-    known = is_known.argmax(), len(rates) - 1 - is_known[::-1].argmax()
     if not is_known.any():
         raise request.error(f"it holds no values of {request.kind}.")
-    if cut_s := (edges_s[known[0]] - edges_s[0]) + (edges_s[-1] - edges_s[known[-1] + 1]):
+    first = is_known.argmax()
+    end = len(rates) - is_known[::-1].argmax()
+    if cut_s := (edges_s[first] - edges_s[0]) + (edges_s[-1] - edges_s[end]):
         request.note(f"{cut_s / 3600:g} h without values at its ends are cut off.")
-    edges_s = edges_s[known[0] : known[-1] + 2]
-    rates = rates[known[0] : known[-1] + 1].copy()
+    edges_s = edges_s[first : end + 1]
+    rates = rates[first:end].copy()
     is_gap = np.isnan(rates)
     gaps = spans_of(is_gap)
     hours = (edges_s[gaps[:, 1]] - edges_s[gaps[:, 0]]) / 3600

@@ -30,16 +30,8 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1257",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp850",
-    "mac_roman",
-    "cp932",
-    "gbk",
+    *("cp1252", "cp1250", "cp1257", "cp1251", "cp1253", "cp1254"),
+    *("cp850", "mac_roman", "cp932", "gbk"),
 )
 SEPARATORS = "\t;|,"  # a comma comes last, as it may be the decimal mark
 # A line with one number on it, in which a comma is the decimal mark unless it follows a Unix time.
@@ -218,6 +210,5 @@ def check_nesting(request: Request, text: bytes, elements: int) -> None:
     if len(text) > MAX_NESTED_BYTES or elements > MAX_ELEMENTS:
         raise request.error(
             f"JSON and XML may have {MAX_NESTED_BYTES // 10**6} MB and {MAX_ELEMENTS:,} elements, "
-            "which is the limit. "
-            "Cut it to what you need."
+            "which is the limit. Cut it to what you need."
         )

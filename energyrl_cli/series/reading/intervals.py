@@ -5,27 +5,9 @@ import pandas as pd
 
 ROUND_STEPS_S = np.array(
     [
-        1,
-        2,
-        5,
-        10,
-        15,
-        20,
-        30,
-        60,
-        120,
-        180,
-        300,
-        360,
-        600,
-        900,
-        1200,
-        1800,
-        3600,
-        7200,
-        10_800,
-        21_600,
-        86_400,
+        *(1, 2, 5, 10, 15, 20, 30),
+        *(60 * minutes for minutes in (1, 2, 3, 5, 6, 10, 15, 20, 30)),
+        *(3600 * hours for hours in (1, 2, 3, 6, 24)),
     ]
 )
 # This many equal distances in a row are a step, and not missing rows.
@@ -68,10 +50,10 @@ def to_intervals(
     times_s: np.ndarray, values: np.ndarray, side: str, hold_s: float
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Edges and values, with a NaN interval wherever rows are missing, and the finest common step."""
-    step_s = usual_step_s(times_s)
     if side == "end":
         edges_s, values, step_s = to_intervals(-times_s[::-1], values[::-1], "start", hold_s)
         return -edges_s[::-1], values[::-1], step_s
+    step_s = usual_step_s(times_s)
     distances_s = np.diff(times_s)
     if side == "start" and (distances_s == step_s).all():
         return np.r_[times_s, times_s[-1] + step_s], values, step_s

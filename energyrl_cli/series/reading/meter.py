@@ -4,7 +4,7 @@ import numpy as np
 
 from energyrl_cli.phrases import counted
 from energyrl_cli.series.reading.request import Request
-from energyrl_cli.series.settings import PRICE_KINDS
+from energyrl_cli.series.settings import PER_KWH_KINDS
 
 # A total that falls, and is back within this many readings, was misread and not reset.
 DIP_READINGS = 24
@@ -20,11 +20,11 @@ def is_running_total(request: Request, values: np.ndarray, is_amount: bool) -> b
         if request.settings.cumulative and not is_amount:
             raise request.error(f"a running total needs a unit such as kWh. Set {request.key('unit')}.")
         return request.settings.cumulative
+    if request.kind in PER_KWH_KINDS:
+        return False
     known = values[~np.isnan(values)]
     rises = (known[1:] > known[:-1]).sum()
     falls = np.flatnonzero(known[1:] < known[:-1])
-    if request.kind in (*PRICE_KINDS, "carbon"):
-        return False
     # A few readings give themselves away by rising very little beside their size.
     is_far_from_zero = (
         is_amount and rises > 0 and not len(falls) and known[0] > COUNTER_LEAD * np.diff(known).max()

@@ -13,24 +13,9 @@ from energyrl_cli.series.reading.units import MONEY, find_unit
 from energyrl_cli.series.settings import PRICE_KINDS
 
 MISSING = {
-    "",
-    "-",
-    "--",
-    "---",
-    "\u2013",
-    "\u2014",
-    "?",
-    "na",
-    "n/a",
-    "#n/a",
-    "n/e",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "missing",
-    "unavailable",
-    "unknown",
+    *("", "-", "--", "---", "\u2013", "\u2014", "?"),
+    *("na", "n/a", "#n/a", "n/e", "n.a."),
+    *("nan", "null", "none", "missing", "unavailable", "unknown"),
 }
 SENTINELS = (-999, -999.9, -9999, -9999.9, -99999)
 MARKS = {"point": ".", "comma": ","}

@@ -17,7 +17,7 @@ from energyrl_cli.series.reading.table import Table, overlong_rows
 from energyrl_cli.series.reading.time_columns import read_stamps
 from energyrl_cli.series.reading.time_format import format_remedies
 from energyrl_cli.series.reading.time_of_day import PERIODS_A_DAY
-from energyrl_cli.series.settings import PRICE_KINDS, parse_zone
+from energyrl_cli.series.settings import PER_KWH_KINDS, parse_zone
 from energyrl_cli.series.split import spans_of
 
 TOTALS = "total totals subtotal sum summe gesamt yhteensa summa totalt totale totaal average mean min max"
@@ -73,7 +73,7 @@ def _check_step(table: Table, stamps: Stamps) -> None:
 
 
 def longest_step_s(request: Request) -> int:
-    return 86_400 if request.kind in (*PRICE_KINDS, "carbon") else LONGEST_STEP_S
+    return 86_400 if request.kind in PER_KWH_KINDS else LONGEST_STEP_S
 
 
 def _time_remedies(table: Table, bad_share: float) -> Iterator[Remedy]:

@@ -1,7 +1,6 @@
 """Times by a pattern of `strptime`, and patterns to advise for times that were not recognised."""
 
 import contextlib
-import dataclasses
 import itertools
 import re
 from collections.abc import Iterator
@@ -46,8 +45,8 @@ def stamps_by_format(table: Table, candidates: list[list[int]], pattern: str) ->
                 offset_s = np.nan if offset is None else offset.total_seconds()
                 row[:] = time.year * has_year, time.month, time.day, seconds, offset_s
         day_s, is_typical = midnights(table, fields[:, :3])
-        stamps = Stamps(columns, day_s[which], fields[which, 3], is_typical=is_typical)
-        return dataclasses.replace(stamps, offset_s=fields[which, 4]) if "%z" in pattern else stamps
+        offsets_s = fields[which, 4] if "%z" in pattern else None
+        return Stamps(columns, day_s[which], fields[which, 3], offsets_s, is_typical=is_typical)
     return None
 
 

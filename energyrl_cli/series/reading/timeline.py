@@ -20,7 +20,7 @@ from energyrl_cli.series.reading.stamps import Stamps
 from energyrl_cli.series.reading.table import Table
 from energyrl_cli.series.reading.units import AMOUNTS, Unit
 from energyrl_cli.series.series import Series, show_time
-from energyrl_cli.series.settings import PRICE_KINDS
+from energyrl_cli.series.settings import PER_KWH_KINDS
 
 MAX_YEARS = 60
 
@@ -101,7 +101,7 @@ class Timeline:
             other = np.flatnonzero((self.times_s == self.times_s[one]) & (values == highest[one]))[0]
             pair = sorted(self.order[[one, other]])
             # A logger of power now and then takes two samples in one second, and both are true.
-            is_sampled = not is_amount and request.kind not in (*PRICE_KINDS, "carbon")
+            is_sampled = not is_amount and request.kind not in PER_KWH_KINDS
             is_rare = (~is_first).mean() < 0.02 and pair[1] - pair[0] == 1
             if is_sampled and is_rare and not may_be_clock_change(self.stamps, self.order[differs]):
                 return self._merged(values, is_first, "mean")

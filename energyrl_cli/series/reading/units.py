@@ -132,9 +132,8 @@ def find_unit(text: str, is_price: bool = False) -> Unit | None:
         # After the others, since (A) beside an energy is a phase.
         is_volts_or_amps = _search(r"voltage|volts?|(?<=[(\[])[va](?=[)\]])", text)
         return Unit("another unit", OTHER) if is_volts_or_amps else None
-    is_energy = bool(energy[2]) and not energy[3]
-    prefix = energy[1]
-    if is_energy:
+    prefix, has_hours, is_per_hour = energy.groups()
+    if has_hours and not is_per_hour:
         return Unit(f"{_prefix(prefix)}Wh", ENERGY, PREFIXES[prefix])
     return Unit(f"{_prefix(prefix)}W", POWER, PREFIXES[prefix])
 
