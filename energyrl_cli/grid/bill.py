@@ -129,7 +129,7 @@ class Billing:
         self.starts_block = np.full(len(self.steps), False)
         self.starts_block[np.r_[0, np.diff(spans).ravel().cumsum()[:-1]]] = True
 
-        local_s = site.utc_s + site.offset_s + shift_steps * site.step_s
+        local_s = site.local_s + shift_steps * site.step_s
         self._month_of_step = np.maximum.accumulate(local_s).astype("datetime64[s]").astype("datetime64[M]")
         self._joins_blocks = joins_blocks
         month_of_row = self._month_of_step[self.steps]

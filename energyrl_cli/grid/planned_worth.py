@@ -183,7 +183,7 @@ def _plan(
 def _latest_plans(site: Site, known: Known, steps: np.ndarray) -> np.ndarray:
     """For each step, the one at which its plan was made: the first that was seen within its hour."""
     is_seen = ~np.isnan(known.series[:, SERIES.load_kw])
-    hour = (site.utc_s + site.offset_s) // 3600
+    hour = site.local_s // 3600
     starts_plan = np.r_[True, (hour[1:] != hour[:-1]) | ~is_seen[:-1]]
     made_at = np.maximum.accumulate(np.where(starts_plan, np.arange(len(site)), 0))[steps]
     # An hour that a clock change repeats would outlast its plan.

@@ -89,7 +89,7 @@ class Rates:
     def __init__(self, tariff: Tariff, site: Site) -> None:
         self.tariff = tariff
         self.site = site
-        local_s = site.utc_s + site.offset_s
+        local_s = site.local_s
         beyond_s = local_s[-1] + site.step_s * np.arange(1, EXTRA_HOURS * 3600 // site.step_s + 1)
         self.calendar = Calendar(np.r_[local_s, beyond_s], site.step_s, tariff.holidays)
         self.imports = _price(tariff.imports, self.calendar, "price")

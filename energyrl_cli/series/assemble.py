@@ -78,8 +78,7 @@ def _common_period(fixed: dict[str, Series], step_s: int, notes: list[str]) -> n
     skipped_steps = math.ceil(max(int(latest.edges_s[0]) - first_s, 0) / step_s)
     start_s = first_s + skipped_steps * step_s
     end_s = min(series.edges_s[-1] for series in fixed.values())
-    lengths_s = {kind: series.edges_s[-1] - series.edges_s[0] for kind, series in fixed.items()}
-    shortest_s = min(lengths_s.values())
+    shortest_s = min(series.length_s for series in fixed.values())
     if len(fixed) > 1 and end_s - start_s < min(2 * DAY_S, shortest_s / 2):
         raise UserError(
             f"The series share no period: {_periods(fixed)}. "
@@ -91,7 +90,7 @@ def _common_period(fixed: dict[str, Series], step_s: int, notes: list[str]) -> n
             f"The data, {latest.period()}, makes {max(count, 0):,} steps. "
             f"A run takes from 2 to {MAX_STEPS:,}."
         )
-    if cut := [kind for kind, length_s in lengths_s.items() if length_s > count * step_s]:
+    if cut := [kind for kind, series in fixed.items() if series.length_s > count * step_s]:
         notes.append(
             f"Cut to the common period, {show_time(start_s)} to "
             f"{show_time(start_s + count * step_s)}: {', '.join(cut)}."
@@ -124,12 +123,13 @@ def _source_notes(data: DataSettings, found: dict[str, Series], step_s: int) -> 
 
 def _stands_for_any_year(series: Series, found: dict[str, Series]) -> bool:
     """Whether the series is a typical year, or has that format and misses some of the others' period."""
+    if series.is_typical or not series.about.get("may_be_typical"):
+        return series.is_typical
     others = [one for one in found.values() if not (one.is_typical or one.about.get("may_be_typical"))]
-    covers_others = all(
-        series.edges_s[0] - DAY_S <= one.edges_s[0] and one.edges_s[-1] <= series.edges_s[-1] + DAY_S
+    return any(
+        one.edges_s[0] < series.edges_s[0] - DAY_S or one.edges_s[-1] > series.edges_s[-1] + DAY_S
         for one in others
     )
-    return series.is_typical or (bool(series.about.get("may_be_typical")) and not covers_others)
 
 
 def _label(data: DataSettings, kind: str) -> str:
@@ -157,9 +157,11 @@ def assemble_site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int 
     # The first real series sets the period. Typical years, and others on request, are laid onto it.
     real = {kind: series for kind, series in found.items() if not _stands_for_any_year(series, found)}
     main_kind, main = next(iter((real or found).items()))
-    fixed = real if real and data.align == "exact" else {}
-    main_sections = DIRECTIONS if main_kind in DIRECTIONS else (section_of(main_kind),)
-    fixed = fixed or {kind: one for kind, one in found.items() if section_of(kind) in main_sections}
+    if real and data.align == "exact":
+        fixed = real
+    else:
+        main_sections = DIRECTIONS if main_kind in DIRECTIONS else (section_of(main_kind),)
+        fixed = {kind: one for kind, one in found.items() if section_of(kind) in main_sections}
     utc_s = _common_period(fixed, step_s, notes)
     offset_s = _local_offsets_s(data, main, utc_s, notes)
     standard_s = standard_offset_s(parse_zone(data.timezone)) if data.timezone else int(offset_s.min())
@@ -190,13 +192,12 @@ def assemble_site(data: DataSettings, kinds: tuple[str, ...], step_minutes: int 
             "and are left out of training and scoring."
         )
     kept = slice(complete[0], complete[-1] + 1)
+    stand_ins = {"price": STAND_INS["price"]} if has_meter else STAND_INS
     sources = {
-        kind: found[kind].about if kind in found else {"source": STAND_INS[kind]}
+        kind: found[kind].about if kind in found else {"source": stand_ins[kind]}
         for kind in kinds
-        if kind in found or kind in STAND_INS
+        if kind in found or kind in stand_ins
     }
-    if has_meter:
-        sources = {kind: about for kind, about in sources.items() if kind in found or kind == "price"}
     site = Site(
         label=_label(data, main_kind if has_meter else kinds[0]),
         start_s=int(utc_s[kept][0]),

@@ -76,8 +76,7 @@ def from_directions(
         site["through"] = through_kw
         notes.append(
             f"The meter counts {through_kwh:,.4g} kWh both in and out within the same steps. "
-            "They stay on every "
-            "bill, although a real battery would catch some."
+            "They stay on every bill, although a real battery would catch some."
         )
     return site
 

@@ -29,8 +29,7 @@ def pv_from_weather(request: Request, weather: Weather, plant: PvSettings) -> Se
     source = weather.series.get("ghi") or weather.series.get("poa")
     if source is None or plant.rated_kw is None:
         raise request.error("it has no global irradiance (ghi or poa), which PV needs.")
-    widths_s = np.diff(source.edges_s)
-    middles_s = source.edges_s[:-1] + widths_s // 2
+    middles_s = source.middles_s
     at = {key: series.means(middles_s, 1) for key, series in weather.series.items()}
     for key, usual in USUAL_WEATHER.items():
         if key not in at:

@@ -52,8 +52,8 @@ def warnings_about(kind: str, series: Series, prefix: str, offset_s: np.ndarray 
 
     `prefix` starts the series' keys. `offset_s` is the site's clock less UTC, by default the series' own.
     """
-    if kind in ("pv", "ghi") and series.edges_s[-1] - series.edges_s[0] >= 86_400:
-        middles_s = (series.edges_s[1:] + series.edges_s[:-1]) // 2
+    if kind in ("pv", "ghi") and series.length_s >= 86_400:
+        middles_s = series.middles_s
         offset_s = series.offsets_at(middles_s[:1]) if offset_s is None or series.is_floating else offset_s
         return _about_sunshine(kind, series.values, (middles_s + offset_s.mean()) / 3600 % 24, prefix)
     if kind in PRICE_KINDS:

@@ -43,6 +43,15 @@ class Series:
         """Its zone is unknown, so its times stand as written."""
         return self.zone is None and self.offsets is None
 
+    @property
+    def length_s(self) -> int:
+        return int(self.edges_s[-1] - self.edges_s[0])
+
+    @property
+    def middles_s(self) -> np.ndarray:
+        """The Unix time in the middle of each interval."""
+        return (self.edges_s[:-1] + self.edges_s[1:]) // 2
+
     def offsets_at(self, utc_s: np.ndarray) -> np.ndarray:
         """Local time less UTC."""
         if self.zone is not None:

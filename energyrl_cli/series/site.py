@@ -45,22 +45,27 @@ class Site:
     def utc_s(self) -> np.ndarray:
         return self.start_s + self.step_s * np.arange(len(self), dtype=np.int64)
 
+    @property
+    def local_s(self) -> np.ndarray:
+        """Wall-clock time at each step's start, in seconds since 1970."""
+        return self.utc_s + self.offset_s
+
     @cached_property
     def local_time(self) -> pd.DatetimeIndex:
         """Wall-clock time at each step's start, without a zone."""
-        return pd.DatetimeIndex((self.utc_s + self.offset_s).astype("datetime64[s]"))
+        return pd.DatetimeIndex(self.local_s.astype("datetime64[s]"))
 
     @cached_property
     def local_hour(self) -> np.ndarray:
-        return (self.utc_s + self.offset_s) % 86_400 / 3600
+        return self.local_s % 86_400 / 3600
 
     @cached_property
     def local_day(self) -> np.ndarray:
-        return (self.utc_s + self.offset_s) // 86_400
+        return self.local_s // 86_400
 
     def utc_of(self, local_s: np.ndarray) -> np.ndarray:
         """The Unix times at which the site's clock shows these times."""
-        steps = np.searchsorted(np.maximum.accumulate(self.utc_s + self.offset_s), local_s, side="right") - 1
+        steps = np.searchsorted(np.maximum.accumulate(self.local_s), local_s, side="right") - 1
         return local_s - self.offset_s.take(steps, mode="clip")
 
     @cached_property

@@ -89,7 +89,7 @@ def split_site(site: Site, name: str) -> Split:
 def _step_at(site: Site, key: str, time: str) -> int:
     """The first step that starts at that time or later. Without an offset, it is on the site's clock."""
     moment = datetime.fromisoformat(time)
-    clock_s = site.utc_s if moment.tzinfo else np.maximum.accumulate(site.utc_s + site.offset_s)
+    clock_s = site.utc_s if moment.tzinfo else np.maximum.accumulate(site.local_s)
     seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if not clock_s[0] < seconds <= clock_s[-1] + 86_400:
         raise UserError(

@@ -39,10 +39,10 @@ def _hours_after_noon(ghi: Series, offset_s: int, longitude: float) -> float:
 
     A series that is too short to tell gives 0.
     """
-    if ghi.edges_s[-1] - ghi.edges_s[0] <= SHIFT_SHOWS_AFTER_S:
+    if ghi.length_s <= SHIFT_SHOWS_AFTER_S:
         return 0.0
     widths_s = np.diff(ghi.edges_s)
-    solar_hour = (ghi.edges_s[:-1] + widths_s // 2 - offset_s) % 86_400 / 3600 + longitude / 15
+    solar_hour = (ghi.middles_s - offset_s) % 86_400 / 3600 + longitude / 15
     turns = np.exp(2j * np.pi * (solar_hour - 12) / 24)
     return float(np.angle(np.nansum(ghi.values * widths_s * turns)) * 12 / np.pi)
 
