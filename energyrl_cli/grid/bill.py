@@ -97,6 +97,10 @@ class Month:
     days: float
     peaks: tuple[Peak, ...]
 
+    @property
+    def row_count(self) -> int:
+        return self.rows.stop - self.rows.start
+
     def limits(self, tiers: Tiers) -> Tiers:
         """Energy tiers with their limits in kWh for this month."""
         return tuple(
@@ -167,9 +171,7 @@ class Billing:
         return replace(month, peaks=tuple(peak for peak in peaks if len(peak.rows)))
 
     def _peak(self, number: int, rows: slice, share: float) -> Peak:
-        """The tariff's demand charge of that number, in the rows of a month that pays `share` times its
-        price.
-        """
+        """The demand charge of that number, in the rows of a month that pays `share` times its price."""
         rates = self.rates
         charge = rates.tariff.demand[number]
         steps = self.steps[rows]
@@ -210,7 +212,7 @@ class Billing:
         """Each period in each span of net metering. Separate weeks of one year are netted together."""
         if (netting := self.rates.tariff.netting) is None:
             return []
-        lengths = [month.rows.stop - month.rows.start for month in self.months]
+        lengths = [month.row_count for month in self.months]
         month_of_row = np.repeat(np.arange(len(self.months)), lengths)
         # Stamps at the end of each interval leave a step of the year before, which is no year of its own.
         first_whole = min(round(1 / self.step_hours), len(self.steps) - 1)
@@ -221,9 +223,8 @@ class Billing:
     def period_prices(self, account: Account) -> np.ndarray:
         """The price of the account's period in each of its rows, at the first tier."""
         imports = self.rates.tariff.imports
-        adjustments = np.array(imports.monthly_adjustments)[
-            self.rates.calendar.month[self.steps[account.rows]]
-        ]
+        months = self.rates.calendar.month[self.steps[account.rows]]
+        adjustments = np.array(imports.monthly_adjustments)[months]
         price = imports.periods[account.period].tiers[0].price + adjustments
         return np.minimum(price * (1 + imports.tax_share), imports.max_price)
 
@@ -255,7 +256,7 @@ class Billing:
 
         Tiers count the month's whole import, and each period pays for its share of every tier.
         """
-        surcharge = np.zeros(month.rows.stop - month.rows.start)
+        surcharge = np.zeros(month.row_count)
         for period in self.rates.tiered:
             surcharge += period.share[self.steps[month.rows]] * month.mean_price(period.surcharges, month_kwh)
         return surcharge
@@ -302,7 +303,7 @@ class Billing:
         """The bill for these mean powers, which have an entry for each row."""
         bill = Bill(*self._energy(import_kw, export_kw), self._peak_cost(import_kw), np.zeros(len(import_kw)))
         for month in self.months:
-            bill.fixed_cost[month.rows] = self.fixed_charge(month) / (month.rows.stop - month.rows.start)
+            bill.fixed_cost[month.rows] = self.fixed_charge(month) / month.row_count
         if with_minimum:
             self._raise_to_minimums(bill)
         return bill

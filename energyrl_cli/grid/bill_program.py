@@ -50,10 +50,6 @@ class PlannedMonth:
         """Whether one step's import changes what another's costs, so that they need one program."""
         return bool(self.peaks or self.accounts or len(self.surcharges) > 1 or self.least_bill is not None)
 
-    def counted_from(self, first_row: int) -> "PlannedMonth":
-        """The same month in a program that starts at that row."""
-        return dataclasses.replace(self, rows=slice(self.rows.start - first_row, self.rows.stop - first_row))
-
     def within(self, rows: slice) -> "PlannedMonth | None":
         """The same month in a program of those rows.
 
@@ -63,8 +59,9 @@ class PlannedMonth:
         end = min(rows.stop, self.rows.stop)
         if first >= end:
             return None
+        program_rows = slice(first - rows.start, end - rows.start)
         if slice(first, end) == self.rows:
-            return self.counted_from(rows.start)
+            return dataclasses.replace(self, rows=program_rows)
         peaks = []
         for peak in self.peaks:
             own_rows = peak.rows + self.rows.start - first
@@ -75,7 +72,7 @@ class PlannedMonth:
                     dataclasses.replace(peak, rows=own_rows[is_inside], window=window - window[0], day=day)
                 )
         accounts = tuple(one.within(first - self.rows.start, end - self.rows.start) for one in self.accounts)
-        return PlannedMonth(slice(first, end), tuple(peaks), accounts=accounts).counted_from(rows.start)
+        return PlannedMonth(program_rows, tuple(peaks), accounts=accounts)
 
 
 class Planned(NamedTuple):

@@ -22,7 +22,7 @@ from energyrl_cli.grid.rates import Price, Rates
 from energyrl_cli.grid.tariffs.choose import choose_tariff, has_sample_bands, uses_bands
 from energyrl_cli.grid.tariffs.model import Tariff, Tiers, marginal_price
 from energyrl_cli.grid.tariffs.wording import describe_prices, describe_tariff, tariff_rows
-from energyrl_cli.series.settings import BAND_KEYS, DataSettings
+from energyrl_cli.series.settings import BAND_KEYS, PRICE_KINDS, DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split
 
@@ -277,7 +277,7 @@ class BilledSystem(System, HasTariff):
         if not self.is_market:
             unused["env.day_ahead_hour"] = "the tariff follows no price series"
         followed = (self.rates.imports.series, self.rates.exports.series)
-        for kind in ("price", "export_price"):
+        for kind in PRICE_KINDS:
             if kind in self.site.series and kind not in followed:
                 unused[f"data.{kind}"] = "market_share is 0 in the tariff"
         return unused

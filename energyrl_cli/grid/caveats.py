@@ -62,8 +62,7 @@ def about_netting(billing: Billing) -> list[str]:
         return []
     notes = [
         "Rewards and mpc give a kWh the import price in the periods in which the training data, with idle "
-        "stores, "
-        "imports more than it exports, and the export price in the others. That is approximate if a "
+        "stores, imports more than it exports, and the export price in the others. That is approximate if a "
         "controller tips a period's balance."
     ]
     years = rates.site.local_time.year[billing.steps]
@@ -71,15 +70,13 @@ def about_netting(billing: Billing) -> list[str]:
     if span == "year" and most_days < WHOLE_YEAR_DAYS:
         notes.append(
             "Exports cancel imports within a calendar year, and no such year is scored whole. So the scored "
-            "days of "
-            "each year are netted among themselves, and a whole year may come out otherwise."
+            "days of each year are netted among themselves, and a whole year may come out otherwise."
         )
     export_price_varies = any(np.ptp(billing.prices[1][account.rows]) > 1e-9 for account in billing.accounts)
     if rates.tiered or export_price_varies:
         notes.append(
             "Under net metering, the optimum approximates tiers and changing export prices: it takes each "
-            "month's "
-            "tier, and each period's mean export price, from the idle battery."
+            "month's tier, and each period's mean export price, from the idle battery."
         )
     return notes
 

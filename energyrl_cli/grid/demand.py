@@ -17,10 +17,8 @@ from energyrl_cli.jit import inline
 METERING = np.dtype(
     [
         ("rate", "f8"),  # of a kW more on the peak
-        (
-            "kept",
-            "f8",
-        ),  # 0 in the first step of a billing month, or of the year for a yearly peak, and else 1
+        # 0 in the first step of a billing month, or of the year for a yearly peak, and else 1.
+        ("kept", "f8"),
         ("weight", "f8"),  # the step's share of its window, or 0 outside the charge's hours
         ("elapsed", "f8"),  # the share of the window that has passed at the step's end
     ]

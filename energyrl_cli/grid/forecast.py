@@ -42,7 +42,7 @@ class Forecaster:
         self.steps_per_day = round(24 / site.step_hours)
         self.ahead = np.arange(max(round(horizon_hours / site.step_hours), 1))
         self.fading = np.exp(-self.ahead * site.step_hours / memory_hours)
-        self.lags = self.steps_per_day * np.arange(1, history_days + 1)[:, None]
+        self.lags = self.steps_per_day * np.arange(1, history_days + 1)
         # Each ends in a NaN, so that a look at step -1, before the start, finds nothing.
         self.series = {
             name: np.r_[np.where(visible, values, np.nan), np.nan] for name, values in site.series.items()
@@ -111,7 +111,7 @@ class Forecaster:
         values = np.r_[self.series[name], np.full(len(self.ahead), np.nan)]
         weekday = np.r_[self.weekday, self.weekday[-1] + (self.ahead + 1) / self.steps_per_day] + 1e-9
         sums = np.zeros((3, len(steps)))  # of the weights, the values and their squares
-        for lag in self.lags.ravel():
+        for lag in self.lags:
             past_kw = values[np.maximum(steps - lag, -1)]
             weights = np.where(np.isnan(past_kw), 0.0, 1.0)
             if name == "load":  # weekends are learned from weekends, if there are any

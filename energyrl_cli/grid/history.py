@@ -78,11 +78,6 @@ class History:
     def _net_kw(self) -> np.ndarray:
         return self.load_kw - self.generation_kw
 
-    @cached_property
-    def _weekday(self) -> np.ndarray:
-        """Each step's day of the week, from 0 on Monday. It runs on past the data."""
-        return self.rates.calendar.weekday
-
     def _steps(self, hours: float) -> int:
         return round(hours / self._step_hours)
 
@@ -93,7 +88,8 @@ class History:
     def _usual_load_kw(self) -> np.ndarray:
         earlier = self.earlier
         day = self._steps(24)
-        is_weekend = np.r_[earlier.is_weekend, self._weekday[: len(self.load_kw) + day] >= SATURDAY]
+        weekday = self.rates.calendar.weekday[: len(self.load_kw) + day]  # it runs on past the data
+        is_weekend = np.r_[earlier.is_weekend, weekday >= SATURDAY]
         return usual_values(np.r_[earlier.load_kw, self.load_kw], day, is_weekend)[len(earlier.load_kw) :]
 
     @cached_property
@@ -177,7 +173,7 @@ class History:
 
     def _is_day(self, first: int, last: int, days_ahead: int) -> np.ndarray:
         """1 where the day of the week in `days_ahead` is from `first` to `last`, and 0 elsewhere."""
-        weekday = self._weekday[self._steps(24 * days_ahead) :][: len(self.load_kw)]
+        weekday = self.rates.calendar.weekday[self._steps(24 * days_ahead) :][: len(self.load_kw)]
         return ((weekday >= first) & (weekday <= last)).astype(float)
 
     def clock_inputs(self) -> dict[str, Input]:
@@ -185,17 +181,12 @@ class History:
         whole_hour = np.floor(hour)
         inputs: dict[str, Input] = {}
         for start in range(24):
-            inputs[f"hour_{start}"] = (
-                f"1 from {start}:00 for an hour",
-                partial(np.equal, whole_hour, start),
-            )
+            inputs[f"hour_{start}"] = f"1 from {start}:00 for an hour", partial(np.equal, whole_hour, start)
         for cycles in (1, 2, 3):
             angle = 2 * np.pi * cycles * hour / 24
             for name, wave in (("sin", np.sin), ("cos", np.cos)):
-                inputs[f"hour_{name}_{cycles}"] = (
-                    f"{name}(2 pi x {cycles} x the hour / 24)",
-                    partial(wave, angle),
-                )
+                meaning = f"{name}(2 pi x {cycles} x the hour / 24)"
+                inputs[f"hour_{name}_{cycles}"] = meaning, partial(wave, angle)
         return inputs | {
             "minute": ("the share of the hour that has passed", lambda: hour % 1),
             "saturday": ("1 on a Saturday", partial(self._is_day, SATURDAY, SATURDAY, 0)),

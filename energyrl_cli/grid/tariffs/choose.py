@@ -12,7 +12,7 @@ from energyrl_cli.grid.tariffs import timetable
 from energyrl_cli.grid.tariffs.model import EnergyPrices, Period, Tariff, Tier
 from energyrl_cli.grid.tariffs.urdb import read_urdb_tariff
 from energyrl_cli.grid.tariffs.yaml_file import read_yaml_tariff
-from energyrl_cli.series.settings import BAND_KEYS, DataSettings, TariffSettings
+from energyrl_cli.series.settings import BAND_KEYS, PRICE_KINDS, DataSettings, TariffSettings
 from energyrl_cli.series.site import Site
 
 OWN_FORMAT_KEYS = {"import", "export", "demand"}
@@ -133,9 +133,8 @@ def _with_netting(tariff: Tariff, settings: TariffSettings) -> Tariff:
         raise UserError(f"The tariff cannot be netted within a {tariff.netting}: {reason}.")
     if is_guessed:
         note = (
-            "The record asks for net metering, and does not say how long the rollover lasts. A calendar "
-            "year is "
-            "assumed. data.tariff.netting=month or none changes that."
+            "The record asks for net metering, and does not say how long the rollover lasts. "
+            "A calendar year is assumed. data.tariff.netting=month or none changes that."
         )
         return dataclasses.replace(tariff, notes=(note, *tariff.notes))
     return tariff
@@ -143,5 +142,5 @@ def _with_netting(tariff: Tariff, settings: TariffSettings) -> Tariff:
 
 def series_currency(site: Site) -> str | None:
     """The currency that the site's price files name, if they name one."""
-    named = (site.sources.get(kind, {}).get("currency") for kind in ("price", "export_price"))
+    named = (site.sources.get(kind, {}).get("currency") for kind in PRICE_KINDS)
     return next(filter(None, named), None)

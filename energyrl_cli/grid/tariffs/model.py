@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 STEP_TOLERANCE = 1e-4  # a battery that holds a peak at a step's limit misses it by rounding
+Span = Literal["day", "month", "year"]
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class DemandCharge:
     window_minutes: int | None = None  # by default the step
     name: str | None = None  # as the tariff file gives it
     # What the prices are for. A price by the day is paid for each day of the month, on the month's peak.
-    per: Literal["day", "month", "year"] = "month"
+    per: Span = "month"
     highest_days: int = 1  # the peak is the mean of this many of the highest daily peaks
     is_stepped: bool = False
 

@@ -1,6 +1,5 @@
 """Timetables: arrays with an entry for each month, each day of the week and each minute of the day."""
 
-import calendar
 import re
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -19,18 +18,8 @@ SATURDAY = 5
 SUNDAY = 6
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 MONTHS = (
-    "january",
-    "february",
-    "march",
-    "april",
-    "may",
-    "june",
-    "july",
-    "august",
-    "september",
-    "october",
-    "november",
-    "december",
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
 )
 DASH = r"\s*[-\u2013]\s*"
 
@@ -132,7 +121,7 @@ def clock_text(minute: int) -> str:
 
 def describe_moment(month: int, day: int, minute: int) -> str:
     """An index into a timetable, in words."""
-    return f"{DAYS[day].capitalize()}s at {clock_text(minute)} in {calendar.month_name[month + 1]}"
+    return f"{DAYS[day].capitalize()}s at {clock_text(minute)} in {MONTHS[month].capitalize()}"
 
 
 def holiday_dates(holidays: str | Sequence[date], years: Sequence[int]) -> list[date]:
@@ -162,8 +151,8 @@ class Calendar:
         """`local_s` is the wall-clock time at which each step starts, in seconds since 1970."""
         self.step_minutes = step_s // 60
         self.minute = local_s // 60 % MINUTES_PER_DAY
-        today = (local_s // 86_400).astype("datetime64[D]")
-        years = range(today[0].item().year, today[-1].item().year + 2)
+        self.date = (local_s // 86_400).astype("datetime64[D]")
+        years = range(self.date[0].item().year, self.date[-1].item().year + 2)
         free_days = np.array(holiday_dates(holidays, years), dtype="datetime64[D]")
 
         def month_and_day(days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -171,24 +160,14 @@ class Calendar:
             month = days.astype("datetime64[M]").astype(int) % 12
             return month, np.where(np.isin(days, free_days), SUNDAY, weekday)
 
-        self.date = today
-        self.today = month_and_day(today)
-        self.tomorrow = month_and_day(today + 1)
-
-    @property
-    def month(self) -> np.ndarray:
-        """Of each step, from 0."""
-        return self.today[0]
-
-    @property
-    def weekday(self) -> np.ndarray:
-        """Of each step, from 0 on Monday. A holiday is a Sunday."""
-        return self.today[1]
+        # Of each step: the month from 0, and the weekday from 0 on Monday. A holiday is a Sunday.
+        self.month, self.weekday = month_and_day(self.date)
+        self._month_tomorrow, self._weekday_tomorrow = month_and_day(self.date + 1)
 
     def minutes_within(self, when: np.ndarray, dates: np.ndarray | None = None) -> np.ndarray:
         """How many minutes of each step a timetable of flags covers. With `dates`, only those days count."""
         # The minutes covered before each minute of the day, for the months that occur.
-        months = np.flatnonzero(np.bincount(np.r_[self.today[0], self.tomorrow[0]]))
+        months = np.flatnonzero(np.bincount(np.r_[self.month, self._month_tomorrow]))
         before = np.zeros((*SHAPE[:2], MINUTES_PER_DAY + 1), dtype=np.int16)
         before[months, :, 1:] = when[months].cumsum(axis=2, dtype=np.int16)
         flat = before.ravel()
@@ -204,8 +183,8 @@ class Calendar:
         shape = (*SHAPE[:2], MINUTES_PER_DAY + 1)
         end = self.minute + self.step_minutes
         moments = [
-            (*self.today, self.minute),
-            (*self.today, np.minimum(end, MINUTES_PER_DAY)),
-            (*self.tomorrow, np.maximum(end - MINUTES_PER_DAY, 0)),
+            (self.month, self.weekday, self.minute),
+            (self.month, self.weekday, np.minimum(end, MINUTES_PER_DAY)),
+            (self._month_tomorrow, self._weekday_tomorrow, np.maximum(end - MINUTES_PER_DAY, 0)),
         ]
         return [np.asarray(np.ravel_multi_index(moment, shape)) for moment in moments]

@@ -10,7 +10,6 @@ from energyrl_cli.grid.tariffs import timetable
 from energyrl_cli.grid.tariffs.model import DemandCharge, EnergyPrices, Period, Tariff, Tier, Tiers
 
 NO_LIMIT = 1e30  # files write an endless tier as about 1e38
-WEEKDAYS = 5
 # Fields that would change the bill and that it leaves out, with what each stands for.
 NOT_MODELLED = {
     "demandratchetpercentage": "a demand ratchet",
@@ -135,7 +134,10 @@ class _Reader:
     def _timetable(self, kind: str) -> np.ndarray:
         """The period's number at every minute, for "energy" or "demand"."""
         numbers = np.zeros((12, 7, 24), dtype=np.int16)
-        for name, days in (("weekday", slice(WEEKDAYS)), ("weekend", slice(WEEKDAYS, None))):
+        for name, days in (
+            ("weekday", slice(timetable.SATURDAY)),
+            ("weekend", slice(timetable.SATURDAY, None)),
+        ):
             schedule = self._period_numbers(f"{kind}{name}schedule", f"{kind}ratestructure")
             numbers[:, days] = np.broadcast_to(schedule, (12, 24))[:, None]
         return numbers.repeat(60, axis=2)

@@ -73,12 +73,9 @@ def _demand_times(charge: DemandCharge) -> str:
 
 def _standing_charges(tariff: Tariff) -> tuple[str, str]:
     """The fixed charge and the minimum, each of which may be empty."""
-    minimums = {
-        "day": tariff.minimum_per_day,
-        "month": tariff.minimum_per_month,
-        "year": tariff.minimum_per_year,
-    }
-    return _amounts(month=tariff.fixed_per_month, day=tariff.fixed_per_day), _amounts(**minimums)
+    fixed = _amounts(month=tariff.fixed_per_month, day=tariff.fixed_per_day)
+    least = _amounts(day=tariff.minimum_per_day, month=tariff.minimum_per_month, year=tariff.minimum_per_year)
+    return fixed, least
 
 
 def _energy_rows(part: str, prices: EnergyPrices | None, terms: str) -> list[list[str]]:

@@ -9,13 +9,13 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.grid.tariffs import timetable
-from energyrl_cli.grid.tariffs.model import DemandCharge, EnergyPrices, Period, Tariff, Tier, Tiers
+from energyrl_cli.grid.tariffs.model import DemandCharge, EnergyPrices, Period, Span, Tariff, Tier, Tiers
 from energyrl_cli.schema import NonNegative, Positive
 
 MAX_VALUES = 20_000  # YAML's aliases could otherwise make a small file endless
 MAX_DEPTH = 10
 MOST_LISTED_DATES = 3
-SPANS: tuple[Literal["month", "day", "year"], ...] = ("month", "day", "year")
+SPANS: tuple[Span, ...] = ("month", "day", "year")
 Place = tuple[str | int, ...]  # the keys and list positions that lead to a value
 
 
@@ -108,7 +108,7 @@ class _PerKw(_Part):
     price_per_kw_day: NonNegative | None = None
     price_per_kw_year: NonNegative | None = None
 
-    def given_prices(self) -> dict[Literal["month", "day", "year"], float]:
+    def given_prices(self) -> dict[Span, float]:
         """The prices that are given, by what they are for."""
         return {span: price for span in SPANS if (price := getattr(self, f"price_per_kw_{span}")) is not None}
 
@@ -141,7 +141,7 @@ class _Demand(_Timed, _PerKw):
             raise ValueError("highest_days is for a month's peak, and does not go with price_per_kw_year")
         return self
 
-    def prices(self) -> tuple[Tiers, Literal["month", "day", "year"]]:
+    def prices(self) -> tuple[Tiers, Span]:
         """The tiers or the steps, and what their prices are for."""
         if self.steps:
             prices = [step.price_per_month for step in self.steps]
