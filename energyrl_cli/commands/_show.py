@@ -60,7 +60,7 @@ def run_and_show(run: Run, folder: RunFolder, config: DictConfig | None = None) 
 
 def _show_sizes(folder: RunFolder) -> None:
     from energyrl_cli.reports.sizes.appraisal import Appraisal
-    from energyrl_cli.reports.sizes.assumptions import assumptions, without_keys
+    from energyrl_cli.reports.sizes.assumptions import assumptions, notes_with_keys
     from energyrl_cli.reports.sizes.phrases import bought
     from energyrl_cli.reports.sizes.tables import size_cells
     from energyrl_cli.reports.sizes.verdict import verdict
@@ -70,9 +70,8 @@ def _show_sizes(folder: RunFolder) -> None:
     terminal.say(" ".join(verdict(appraisal)))
     for sentence in assumptions(appraisal):
         terminal.say(f"Assumed: {sentence}")
-    for note in appraisal.terms.notes:
-        if without_keys(note) != note:
-            terminal.say(f"Note: {note}")
+    for note in notes_with_keys(appraisal):
+        terminal.say(f"Note: {note}")
     if (best := appraisal.best_purchase()) is not None:
         terminal.say(f"The run for {bought(appraisal, best)}: {appraisal.jobs[best].path}")
 

@@ -1,8 +1,8 @@
 """The look that all plots share."""
 
-import contextlib
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
@@ -33,11 +33,9 @@ STYLE: dict[Any, Any] = {
 }
 
 
-@contextlib.contextmanager
-def styled() -> Iterator[None]:
+def styled() -> AbstractContextManager[None]:
     """Apply the shared look inside the block. Figures must be both made and saved there."""
-    with mpl.rc_context(STYLE):
-        yield
+    return mpl.rc_context(STYLE)
 
 
 def name_currency(figures: Iterable[Figure], currency: str) -> None:

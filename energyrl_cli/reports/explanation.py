@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from energyrl_cli.agents.tabular.table import bin_labels, state_edges
 from energyrl_cli.core.task import Arrays
+from energyrl_cli.reports.q_picture import action_maps
 
 
 def bars(table: pd.DataFrame, title: str) -> Figure:
@@ -30,26 +31,6 @@ def bars(table: pd.DataFrame, title: str) -> Figure:
     return figure
 
 
-def _action_votes(policy: Arrays, member: int, across: str, up: str | None) -> np.ndarray:
-    """Count the training visits to the states in which each action is best, summed over other features.
-
-    The result is shaped (bins of `up`, bins of `across`, actions).
-    """
-    edges_by_feature = state_edges(policy)
-    features = list(edges_by_feature)
-    bin_counts = [len(edges) + 1 for edges in edges_by_feature.values()]
-    action_count = len(policy["actions"])
-
-    best_actions = policy["q"][member].argmax(axis=1)
-    visits = policy["visits"][member].sum(axis=1)
-    votes = np.eye(action_count)[best_actions] * visits[:, None]
-    # A spare axis of length 1 follows the features, and runs up if no feature does.
-    votes = votes.reshape(*bin_counts, 1, action_count)
-    up_axis = len(features) if up is None else features.index(up)
-    votes = np.moveaxis(votes, [up_axis, features.index(across)], [0, 1])
-    return votes.reshape(*votes.shape[:2], -1, action_count).sum(axis=2)
-
-
 def _label_bins(axis: Axis, labels: list[str], most: int) -> None:
     """Put labels at the middles of the bins, skipping evenly so that there are no more than `most`."""
     stride = math.ceil(len(labels) / most)
@@ -62,7 +43,8 @@ def table_maps(policy: Arrays, member: int, across: str, up: str | None) -> Figu
     Along the other features, each state's best action counts by how often that state was met.
     """
     actions = policy["actions"]
-    votes = _action_votes(policy, member, across, up)
+    members_policy = policy | {name: policy[name][[member]] for name in ("q", "visits")}
+    votes, _ = action_maps(members_policy, [across, up] if up else [across])
     visits = np.ma.masked_equal(votes.sum(axis=2), 0)
     best = np.ma.array(votes.argmax(axis=2), mask=visits.mask)
 

@@ -46,6 +46,10 @@ def _point(job: pd.Series, keys: list[str]) -> str:
     return ", ".join(f"{key.removeprefix('reward.')} {shown(job[key])}" for key in keys)
 
 
+def _span(values: pd.Series) -> str:
+    return f"from {number(float(values.min()))} to {number(float(values.max()))}"
+
+
 def _weights_finding(summary: Summary) -> list[str]:
     jobs = summary.finished
     sentences = []
@@ -56,9 +60,8 @@ def _weights_finding(summary: Summary) -> list[str]:
             continue
         best = jobs.loc[(values * term.sign).idxmin()]
         sentences.append(
-            f"For {term.meaning}, {term.kpi} runs from "
-            f"{number(float(values.min()))} "
-            f"to {number(float(values.max()))}, and is best at {_point(best, summary.keys)}."
+            f"For {term.meaning}, {term.kpi} runs {_span(values)}, "
+            f"and is best at {_point(best, summary.keys)}."
         )
     on_front = int(jobs["pareto"].astype(bool).sum())
     lead = f"{on_front} of the {len(jobs)} jobs are on the front, where no other job is better in every way."
@@ -76,12 +79,9 @@ def study_findings(kind: str, summary: Summary) -> list[str]:
     if kind == "compare":
         if "optimum_share" not in summary.kpis:
             return ["The optimum gains nothing here, so the agents cannot be ranked against it."]
-        agents = by_agent(summary).set_index("agent")["optimum_share"].dropna()
-        ranked = (
-            agents.drop("optimal", errors="ignore").sort_values(ascending=False)
-            if len(agents) > 1
-            else agents
-        )
+        ranked = by_agent(summary).set_index("agent")["optimum_share"].dropna()
+        if len(ranked) > 1:
+            ranked = ranked.drop("optimal", errors="ignore").sort_values(ascending=False)
         others = ", ".join(f"{name} {share:.1%}" for name, share in ranked[1:4].items())
         text = f"{ranked.index[0]} does best, with {ranked.iloc[0]:.1%} of what foresight gains"
         return [f"{text}, ahead of {others}." if others else f"{text}."]
@@ -89,9 +89,7 @@ def study_findings(kind: str, summary: Summary) -> list[str]:
         return _weights_finding(summary)
     kpi = summary.rank or summary.system.objective
     if not summary.varies(kpi) or not summary.rank:
-        return [
-            f"The jobs' {kpi} runs from {number(float(jobs[kpi].min()))} to {number(float(jobs[kpi].max()))}."
-        ]
+        return [f"The jobs' {kpi} runs {_span(jobs[kpi])}."]
     best = jobs.loc[jobs[kpi].idxmax()]
     return [
         f"The best job has {_point(best, summary.keys)}, with {kpi} {number(float(best[kpi]))}. "

@@ -44,8 +44,6 @@ def glossary(
             continue
     if system.baseline in meanings:
         meanings[system.baseline] += ". It is the baseline"
-    known = KPI_MEANINGS | {
-        term.kpi: term.meaning for term in system.terms.values() if term.kpi not in KPI_MEANINGS
-    }
+    known = {term.kpi: term.meaning for term in system.terms.values()} | KPI_MEANINGS
     meanings |= {name: (own or system.kpi_meanings).get(name) or known.get(name, "") for name in kpis}
     return {name: f"{capitalised(meaning)}." for name, meaning in meanings.items() if meaning}

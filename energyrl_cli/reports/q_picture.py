@@ -51,7 +51,7 @@ def _write(image: Image.Image, text: str, x: float, y: float, align: float = 0.0
     return mask.width
 
 
-def _maps(policy: Arrays, features: list[str]) -> tuple[np.ndarray, np.ndarray]:
+def action_maps(policy: Arrays, features: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """The votes for each action, and its value less the mean of all. Both are shaped (up, across, actions).
 
     Along other features, and over a fleet's agents, each state counts by how often training met it.
@@ -113,7 +113,7 @@ def q_picture(policy: Arrays) -> bytes:
     features = main_features(policy)
     axes = [(name, state_edges(policy)[name]) for name in features]
     actions = policy["actions"].tolist()
-    votes, leads = _maps(policy, features)
+    votes, leads = action_maps(policy, features)
     is_met = votes.any(axis=2, keepdims=True)
     best = votes.argmax(axis=2)
     by_use = np.argsort(-votes.sum(axis=(0, 1)), kind="stable")

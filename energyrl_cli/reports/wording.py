@@ -114,7 +114,7 @@ def with_currency(names: Iterable[str], system: type[System], currency: str | No
     """The names of some KPIs, with the currency beside each sum of money."""
 
     def is_money(name: str) -> bool:
-        return bool(system.money_words) and not set(name.split("_")).isdisjoint(system.money_words)
+        return not set(name.split("_")).isdisjoint(system.money_words)
 
     return [f"{name} ({currency})" if currency and is_money(name) else name for name in names]
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from energyrl_cli.phrases import counted
 from energyrl_cli.reports.benchmark.results import TaskResult, job_table, task_results
 from energyrl_cli.reports.html import render
 from energyrl_cli.runs.folder import FINISHED, RunFolder
@@ -107,7 +108,7 @@ def findings(results: Sequence[TaskResult]) -> list[str]:
     for agent in _agents(results):
         verdicts = [one.gap(agent, one.best_rule).verdict for one in results if agent in one.jobs]
         ahead, ties, behind = (verdicts.count(word) for word in ("ahead", "tie", "behind"))
-        tasks = "1 task" if len(verdicts) == 1 else f"{len(verdicts)} tasks"
+        tasks = counted(len(verdicts), "task")
         sentences.append(
             f"On {tasks}, {agent} is ahead of the best rule in {ahead}, ties in {ties} and is behind in "
             f"{behind}."

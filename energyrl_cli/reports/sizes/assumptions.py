@@ -27,6 +27,11 @@ def without_keys(text: str) -> str:
     return " ".join(sentence for sentence in re.split(r"(?<=\.) ", text) if not KEY.search(sentence))
 
 
+def notes_with_keys(appraisal: Appraisal) -> list[str]:
+    """The study's notes that name a key, and so reach the client only in part."""
+    return [note for note in appraisal.terms.notes if without_keys(note) != note]
+
+
 def _equipment(appraisal: Appraisal, name: str) -> str:
     terms = appraisal.terms
     equipment = EQUIPMENT[name]

@@ -11,7 +11,7 @@ from energyrl_cli.reports.drawing import phone_pictures, save_figures, styled
 from energyrl_cli.reports.html import render
 from energyrl_cli.reports.sizes import plots, tables
 from energyrl_cli.reports.sizes.appraisal import Appraisal
-from energyrl_cli.reports.sizes.assumptions import assumptions, data_sentences, without_keys
+from energyrl_cli.reports.sizes.assumptions import assumptions, data_sentences, notes_with_keys
 from energyrl_cli.reports.sizes.phrases import EQUIPMENT, bought
 from energyrl_cli.reports.sizes.returns import POWER, years_scored
 from energyrl_cli.reports.sizes.verdict import verdict
@@ -32,10 +32,9 @@ def _bill_section(appraisal: Appraisal, job: int) -> tuple[dict[str, Any], Drawi
     is_charged = bills[0].any() | bills[1].any()
     names = tables.month_names(appraisal)
     hours = appraisal.jobs[0].kpis["hours"]
+    days = counted(round(hours / 24), "day")
     section = {
-        "period": "the year"
-        if years_scored(hours) == 1
-        else f"the data's {counted(round(hours / 24), 'day')}",
+        "period": "the year" if years_scored(hours) == 1 else f"the data's {days}",
         "parts": tables.comparison_cells("Part of the bill", *(bill.sum()[is_charged] for bill in bills)),
         "months": tables.comparison_cells("Month", *(total.set_axis(names) for total in totals)),
     }
@@ -79,7 +78,7 @@ def write_size_page(
         data=data_sentences(appraisal),
         run_folder=None if best is None else appraisal.jobs[best].path,
         outcome=outcome,
-        engineers_notes=[*notes, *(note for note in appraisal.terms.notes if without_keys(note) != note)],
+        engineers_notes=[*notes, *notes_with_keys(appraisal)],
         sources=summary.source_lines,
         config=folder.config_text,
     )

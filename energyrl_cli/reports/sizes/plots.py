@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from energyrl_cli.core.plotting import BLUE, GREEN, day_panels, first_date, middle_days, spaced_ticks
+from energyrl_cli.reports.drawing import COLOURS
 from energyrl_cli.reports.sizes.appraisal import Appraisal
 from energyrl_cli.reports.sizes.phrases import EQUIPMENT, exact
 from energyrl_cli.reports.sizes.returns import POWER
@@ -14,7 +15,6 @@ PAGE_INCHES = 8.0
 PHONE_INCHES = 3.6
 GREY = "#999999"
 LINE_STYLES = ("-", "--", ":", "-.")
-COLOUR_COUNT = 7
 # A day of the year in the middle of each season, north of the equator.
 MIDDLE_DAYS = (196, 15)
 SEASON_REACH_DAYS = 50
@@ -48,7 +48,7 @@ def value_curve(appraisal: Appraisal, inches: float) -> Figure:
             f"{EQUIPMENT[name].noun} {amount:g} {EQUIPMENT[name].unit}".strip()
             for name, amount in zip(others, amounts, strict=True)
         )
-        style = LINE_STYLES[number // COLOUR_COUNT % len(LINE_STYLES)]
+        style = LINE_STYLES[number // len(COLOURS) % len(LINE_STYLES)]
         axes.plot(line[across], line["npv"], marker="o", ms=4, ls=style, label=label or "as studied")
     if not others:
         axes.plot(table[across], table["npv_optimal"], "--", color=GREY, label="perfect foresight")
