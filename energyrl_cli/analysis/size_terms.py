@@ -1,6 +1,7 @@
 """The terms of a `size` study: what can be bought, at which prices, and how the investment is counted."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from importlib import resources
 from typing import Annotated, Any, Literal
 
@@ -10,16 +11,9 @@ from pydantic import Field
 from energyrl_cli.config.arguments import key_of, unquoted, value_of
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.mappings import flatten
+from energyrl_cli.reports.sizes.returns import Investment
 from energyrl_cli.schema import NonNegative, Positive, Section, Share
 
-# The terms that the appraisal needs. A study's plan keeps them.
-KEPT_KEYS = (
-    *("price", "fixed_price", "worth", "years", "discount_rate", "upkeep_share"),
-    *("price_rise", "ageing", "life_years", "replacement_share", "unused_life_share"),
-    *("owned", "rebate", "fixed_rebate", "rebate_share", "title"),
-)
-# The terms that a user may set. All other keys go to the runs.
-TERM_KEYS = ("size", "rating", *KEPT_KEYS)
 AUTO = "auto"
 SAME_TERMS = {"dairy": "site"}
 
@@ -54,6 +48,12 @@ class Terms(Section):
     adds: dict[str, str]
     scales: dict[str, str]
     overrides: list[str]
+
+
+# The terms that the appraisal needs. A study's plan keeps them.
+KEPT_KEYS = tuple(field.name for field in fields(Investment) if field.name in Terms.model_fields)
+# The terms that a user may set. All other keys go to the runs.
+TERM_KEYS = ("size", "rating", *KEPT_KEYS)
 
 
 def is_term(word: str) -> bool:
