@@ -77,7 +77,7 @@ class Controller:
         self._agent = self.settings.make_agent()
         self._policy = main_policy(self.folder.arrays("policy"))
         self._variables = system.state_variables()
-        self._screen = Screen(system)
+        self._screen = Screen(system, self.battery)
 
         names = [variable.name for variable in self._variables]
         layout = Layout(
@@ -310,12 +310,8 @@ class Controller:
         window = moment.window
         step = window.step
         read_kw = {name: np.array([readings.flows[name]]) for name in NET_LOAD_PARTS}
-        flows = readings.flows | self._screen.as_series(
-            {
-                name: float(values[0])
-                for name, values in self.counters.flows_kw(step - 1, step, read_kw).items()
-            }
-        )
+        known_kw = self.counters.flows_kw(step - 1, step, read_kw)
+        flows = readings.flows | self._screen.as_series({name: float(kw[0]) for name, kw in known_kw.items()})
         if self.counters.notes(step):  # the last step's flows may rest on the same false count
             self.memory.write(step - 1, {name: readings.flows[name] for name in NET_LOAD_PARTS})
         import_kw = choice.flows["import_kw"]
@@ -332,10 +328,10 @@ class Controller:
         self.memory.write(step, flows | row | {name: getattr(choice.band, name) for name in BAND})
 
     def _save_if_due(self, called_s: int, is_urgent: bool) -> None:
-        saved_s = self._saved_s
-        is_same_step = saved_s is not None and self.clock.step_at(saved_s) == self.clock.step_at(called_s)
-        if saved_s is not None and is_same_step and abs(called_s - saved_s) < SAVE_EVERY_S and not is_urgent:
-            return
+        if self._saved_s is not None and not is_urgent:
+            is_same_step = self.clock.step_at(self._saved_s) == self.clock.step_at(called_s)
+            if is_same_step and abs(called_s - self._saved_s) < SAVE_EVERY_S:
+                return
         if self._file:
             self._file.save()
         self._saved_s = called_s

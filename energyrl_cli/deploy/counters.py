@@ -49,10 +49,10 @@ class Counters:
             last_s = memory.at("called_s", last_step)
             last_levels = memory.at("levels_at_call", last_step)
             begun_steps = np.arange(last_step + 1, step + 1)
-            shares = (layout.start_s + begun_steps * layout.step_s - last_s) / (called_s - last_s)
+            shares = (layout.start_of(begun_steps) - last_s) / (called_s - last_s)
             at_starts = last_levels + shares[:, None] * (levels - last_levels)
             memory.write(begun_steps, {"levels_at_start": at_starts})
-        if called_s == layout.start_s + step * layout.step_s:
+        if called_s == layout.start_of(step):
             memory.write(step, {"levels_at_start": levels})
         memory.write(step, {"called_s": called_s, "levels_at_call": levels})
 
@@ -87,6 +87,12 @@ class Counters:
         load_kw = counted.import_kw - export_kw - counted.battery_kw + pv_kw + read_kw["wind"]
         load_kw = np.where(np.isnan(load_kw) | (not self._counts_load), read_kw["load"], load_kw)
         return {"load": load_kw, "pv": pv_kw, "wind": read_kw["wind"]}
+
+    def imports_kw(self, first: int, end: int) -> np.ndarray:
+        """The import in those steps: as counted, and elsewhere as it was guessed when each was decided."""
+        counted_kw = self.counted(first, end).import_kw
+        guessed_kw = self._memory.read(["guessed_import_kw"], first, end)["guessed_import_kw"]
+        return np.where(np.isnan(counted_kw), guessed_kw, counted_kw)
 
     def has_imports(self, step: int) -> bool:
         """Whether the step's last call brought the counter of imports."""

@@ -99,9 +99,8 @@ class Ledger:
             return float(billing.bill(grid_kw.clip(0), np.clip(-grid_kw, 0, export_limit_kw)).total.sum())
 
         idle_kw = system.net_kw[steps]
-        stacks_kw = np.nan_to_num(
-            self.columns["hydrogen_kw"]
-        )  # as they were told, since no call measures them
+        # The stacks count as they were told to run, since no call measures them.
+        stacks_kw = np.nan_to_num(self.columns["hydrogen_kw"])
         money = bill(idle_kw) - bill(idle_kw + (self.counted.battery_kw + stacks_kw)[steps])
         is_counted = np.isfinite(self.counted.import_kw[steps]).mean() > 0.5
         return Saving(money, len(steps) * site.step_hours, bool(is_counted))

@@ -38,6 +38,10 @@ class Layout:
     def size(self) -> int:
         return KEPT_DAYS * 86_400 // self.step_s
 
+    def start_of(self, steps: np.ndarray | int) -> np.ndarray:
+        """When these steps start, in seconds."""
+        return self.start_s + self.step_s * np.asarray(steps)
+
     @property
     def price_parts(self) -> int:
         """Into how many parts a step is cut, each with its own published price."""

@@ -110,11 +110,8 @@ class Peaks:
         memory = self._memory
         peaks = slice(demand.first_peak, None)
         first = self._start(window, demand, state, called_steps)
-        past = memory.read(
-            ("guessed_import_kw", "told_peaks_kw", "state_after", "called_s"), first, window.step
-        )
-        counted_kw = self._counters.counted(first, window.step).import_kw
-        imports_kw = np.where(np.isnan(counted_kw), past["guessed_import_kw"], counted_kw)
+        past = memory.read(("told_peaks_kw", "state_after", "called_s"), first, window.step)
+        imports_kw = self._counters.imports_kw(first, window.step)
         if not self._names:  # a peak that is tracked but not charged stays as it was remembered
             imports_kw[:] = np.nan
         is_called = ~np.isnan(past["called_s"])

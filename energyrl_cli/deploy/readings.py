@@ -8,6 +8,7 @@ from energyrl_cli.deploy.memory import FLOWS, LEVELS, Memory
 from energyrl_cli.deploy.messages import FieldError, Measurement
 from energyrl_cli.envs.site.system import SiteSystem
 from energyrl_cli.grid.forecast import NET_LOAD_PARTS
+from energyrl_cli.physics.battery import Battery
 
 # A store that reads more than this share of its size is taken for a mistake, such as percent for kWh.
 MOST_FULL = 1.1
@@ -33,11 +34,11 @@ class Readings:
 class Screen:
     """What is plausible at one run's site."""
 
-    def __init__(self, system: SiteSystem) -> None:
+    def __init__(self, system: SiteSystem, battery: Battery) -> None:
         self._system = system
         self._site = system.site
         self._variables = {variable.name: variable for variable in system.state_variables()}
-        self._battery = system.task(system.split.train).params.battery
+        self._battery = battery
         self.most_taken_kw = sum(device.most_kw for device in system.devices)
         own_flows = [self._site.series[name] for name in NET_LOAD_PARTS if name in self._site.series]
         self._highest_kw = float(np.nanmax(np.abs(own_flows)))
@@ -121,7 +122,8 @@ class Screen:
     ) -> float | None:
         """The last step's charge, if the battery cannot have fallen from there to a value like a share."""
         last_kwh = float(memory.at("levels_at_call", step - 1)[LEVELS.index("soc_kwh")])
-        steps_since = max((called_s - memory.at("called_s", step - 1)) / self._site.step_s, 1.0)
+        last_s = float(memory.at("called_s", step - 1))
+        steps_since = max((called_s - last_s) / self._site.step_s, 1.0)
         most_drawn_kwh = MOST_FULL * self._battery.power_kw * self._battery.drawn_kwh_per_kw * steps_since
         return last_kwh if 0 < call.soc_kwh <= 1 < last_kwh - most_drawn_kwh else None
 

@@ -64,7 +64,7 @@ def _released_memory_in(records: np.ndarray, layout: Layout) -> Memory | None:
     is_measured = ring["measured_step"] != NO_STEP
     steps = ring["measured_step"][is_measured]
     entries = {name: ring[name][is_measured] for name in (*FLOWS, "weekend", "state_after")}
-    entries["called_s"] = layout.start_s + steps * layout.step_s
+    entries["called_s"] = layout.start_of(steps)
     # Where a measurement of last year shares its slot with a price for tomorrow, the price stays.
     is_newest = steps >= memory.steps[steps % memory.size]
     memory.write(steps[is_newest], {name: values[is_newest] for name, values in entries.items()})

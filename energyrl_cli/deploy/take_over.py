@@ -21,7 +21,7 @@ def _on_steps_of(new: Memory, old: Memory, old_steps: np.ndarray, columns: Array
     """Columns with an entry for each of the old steps, as a table with a row for each of the new ones."""
     piece_s = math.gcd(old.layout.step_s, new.layout.step_s)
     within_s = np.arange(0, old.layout.step_s, piece_s)
-    starts_s = (old.layout.start_s + old_steps[:, None] * old.layout.step_s + within_s).ravel()
+    starts_s = (old.layout.start_of(old_steps)[:, None] + within_s).ravel()
     pieces = pd.DataFrame({name: values.repeat(len(within_s)) for name, values in columns.items()})
     return pieces.groupby((starts_s - new.layout.start_s) // new.layout.step_s).mean()
 
@@ -35,14 +35,13 @@ def copy_history(old: Memory, old_counters: Counters, new: Memory) -> None:
     steps_per_day = 86_400 // old.layout.step_s
     old_steps = last_old_step + np.arange(-DAYS_BACK * steps_per_day, DAYS_AHEAD * steps_per_day)
     past = old.read(MEANS, old_steps[0], old_steps[-1] + 1)
-    counted_kw = old_counters.counted(old_steps[0], old_steps[-1] + 1).import_kw
-    past["guessed_import_kw"] = np.where(np.isnan(counted_kw), past["guessed_import_kw"], counted_kw)
+    past["guessed_import_kw"] = old_counters.imports_kw(old_steps[0], old_steps[-1] + 1)
     table = _on_steps_of(new, old, old_steps, past).dropna(how="all")
     steps = table.index.to_numpy()
     new.write(steps, {name: table[name].to_numpy() for name in MEANS})
     new.write(steps, {f"{name}_parts": table[[name]].to_numpy() for name in PRICES})
     called_steps = steps[table["pv"].notna()]
-    new.write(called_steps, {"called_s": new.layout.start_s + called_steps * new.layout.step_s})
+    new.write(called_steps, {"called_s": new.layout.start_of(called_steps)})
 
     last_s = int(old.at("called_s", last_old_step))
     last_step = (last_s - new.layout.start_s) // new.layout.step_s
