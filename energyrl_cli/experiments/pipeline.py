@@ -4,7 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -89,8 +89,8 @@ class Run:
 class Watcher:
     """The callbacks by which a caller follows a run: one takes the share done, and one takes warnings."""
 
-    progress: Callable[[float], None] = field(default=lambda done: None)
-    warn: Callable[[str], None] = field(default=lambda text: None)
+    progress: Callable[[float], None] = lambda done: None
+    warn: Callable[[str], None] = lambda text: None
 
 
 def refuse_unused_keys(system: System, overrides: Sequence[str]) -> None:
