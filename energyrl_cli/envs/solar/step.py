@@ -25,7 +25,6 @@ DIFFERENTIAL = 3
 PUMPS = np.array([[1.0, 1.0], [1.0, 0.0], [0.0, 1.0]])
 OBSERVED = numbered("path", "last_choice", "rests", "solar_tank", "chiller_tank", "collector_lead")
 ROW = numbered("choice", "reward")
-ROW_COLUMNS = ROW._fields
 
 # The state starts with these entries. The plant's own state follows.
 STATE = numbered(

@@ -8,7 +8,6 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from cachetools import LRUCache
 
 from energyrl_cli.core.optional import ScoredRun, StudySection, Tables
 from energyrl_cli.core.rollout import Replay, trace_rows
@@ -22,11 +21,9 @@ from energyrl_cli.envs.solar.features import FEATURES, recorded
 from energyrl_cli.envs.solar.inputs import input_columns, mains_notes, plant_inputs
 from energyrl_cli.envs.solar.plant import INPUT, PUMP
 from energyrl_cli.envs.solar.runs import run_days
+from energyrl_cli.envs.solar.scored_days import ScoredDays
 from energyrl_cli.envs.solar.settings import REWARDS, SolarReward, SolarSettings
 from energyrl_cli.errors import UserError
-from energyrl_cli.grid.bill import Billing
-from energyrl_cli.grid.rates import Rates
-from energyrl_cli.grid.tariffs.choose import choose_tariff
 from energyrl_cli.series.settings import WEATHER_KINDS, DataSettings
 from energyrl_cli.series.site import Site
 from energyrl_cli.series.split import Part, Split, split_site
@@ -84,7 +81,7 @@ class SolarSystem(System):
         super().__init__(settings, data, site, split)
         self._decisions = len(settings.decision_hours)
         self._is_exhaustive = self._decisions <= paths.MAX_EXHAUSTIVE
-        self._tasks: dict[tuple[Part, kpis.Periods], Task] = {}
+        self._tasks: dict[tuple[Days, kpis.Periods], Task] = {}
         # A month's two dozen days are too few to learn from, so a learner gets the other months' too.
         training_month = settings.month if settings.day else None
         self._edges = {
@@ -96,8 +93,6 @@ class SolarSystem(System):
         self._plant = plant.make_plant(settings, site.step_s)
         self._drives = make_drives(settings)
         self._inputs = plant_inputs(settings, site)
-        # A sweep's jobs meet the same few runs again and again. The limit is in rows.
-        self._traces: LRUCache[bytes, pd.DataFrame] = LRUCache(max(200_000, len(site)) * 2, getsizeof=len)
 
     @classmethod
     def under_reward(cls, reward: str | None) -> type[System]:
@@ -138,12 +133,16 @@ class SolarSystem(System):
             for part, edges in self._edges.items()
         }
 
+    @cached_property
+    def _scored(self) -> ScoredDays:
+        """The days that tasks and traces of the scored part are on. `scoring_only` narrows them."""
+        return ScoredDays(self._days[self.split.score], self.split.score.visible, self.data, self.site)
+
     def goal(self, reward: RewardSettings | None) -> kpis.Goal:
         return kpis.goal_of(self.settings, reward if isinstance(reward, SolarReward) else EVEN_WEIGHTS)
 
-    def _build(self, part: Part, periods: kpis.Periods) -> Task:
-        """Build the task on a part's days, scored over those periods and with all weights at 0."""
-        days = self._days[part]
+    def _build(self, days: Days, periods: kpis.Periods) -> Task:
+        """Build the task on some days, scored over those periods and with all weights at 0."""
         settings = self.settings
         day_count = len(days.edges)
         slots_per_day = self._decisions + 1
@@ -178,16 +177,17 @@ class SolarSystem(System):
             action_bounds=np.array([[[0.0, 1.0], [0.0, 1.0]]]),
             observed=step.OBSERVED._fields,
             recorded=partial(recorded, params=params, site=self.site),
-            row_columns=step.ROW_COLUMNS,
+            row_columns=step.ROW._fields,
             episodes=spans,
         )
 
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
         goal = self.goal(reward)
+        days = self._scored.days if part is self.split.score else self._days[part]
         # Rewards that differ only in their weights share one task, and so its memo.
-        key = (part, goal.periods)
+        key = (days, goal.periods)
         if key not in self._tasks:
-            self._tasks[key] = self._build(part, goal.periods)
+            self._tasks[key] = self._build(days, goal.periods)
         return self._tasks[key].with_params(weights=tuple(goal.kpi_weights.tolist()))
 
     def state_variables(self) -> list[StateVariable]:
@@ -205,17 +205,8 @@ class SolarSystem(System):
     def scoring_only(self, part: Part) -> Self:
         """The task's steps are decisions, so the piece is one day."""
         day = int(part.spans[0, 0]) // (self._decisions + 1)
-        score = self.split.score
-        days = self._days[score]
         one_day = copy.copy(self)
-        # Whatever has been remembered is of all the days.
-        for name, member in vars(SolarSystem).items():
-            if isinstance(member, cached_property):
-                vars(one_day).pop(name, None)
-        one_day._edges = {score: days.edges[[day]]}
-        one_day._days = {score: Days(days.edges[[day]], days.start_states[[day]])}
-        one_day._tasks = {}
-        one_day._traces = LRUCache(self._traces.maxsize, getsizeof=len)
+        one_day._scored = self._scored.only(day)
         return one_day
 
     def default_bins(self) -> dict[str, list[float]]:
@@ -251,29 +242,13 @@ class SolarSystem(System):
         best = Replay(paths.as_actions(task, paths.best_paths(task)))
         return trace_rows(task, best), 0.0
 
-    @cached_property
-    def _scored_days(self) -> Part:
-        """The scored days as a part of the data, with a span for each."""
-        return Part(self._days[self.split.score].spans, self.split.score.visible)
-
-    @cached_property
-    def _scored_steps(self) -> np.ndarray:
-        return self._scored_days.steps
-
-    def _pumps_under(self, choices: np.ndarray) -> np.ndarray:
-        """Whether each pump runs at each scored step of the data, from the choice at each decision."""
-        edges = self._edges[self.split.score]
-        mornings = np.full(len(edges), step.BOTH)
-        by_interval = np.column_stack([mornings, choices.reshape(len(edges), -1)]).astype(int)
-        by_step = np.repeat(by_interval.ravel(), np.diff(edges).ravel())
-        return (step.PUMPS[by_step] > 0) & nominal_pumps(self.settings, self.site)[self._scored_steps]
-
     def trace(self, rows: np.ndarray) -> pd.DataFrame:
         """The task's rows hold only the choices, so the plant is run again for a row at each of its steps."""
         choices = rows[:, step.ROW.choice]
-        if (key := choices.tobytes()) not in self._traces:
-            self._traces[key] = self._trace_under(choices)
-        return self._traces[key]
+        traces = self._scored.traces
+        if (key := choices.tobytes()) not in traces:
+            traces[key] = self._trace_under(choices)
+        return traces[key]
 
     def _trace_under(self, choices: np.ndarray) -> pd.DataFrame:
         """The tanks carry on through all the scored days, so no reset hands out heat.
@@ -281,9 +256,12 @@ class SolarSystem(System):
         Only the columns for the score come from days that each start from nominal's tanks, as agents meet
         them.
         """
-        days = self._days[self.split.score]
-        inputs = self._inputs[self._scored_steps]
-        pumps = None if (choices == step.DIFFERENTIAL).all() else self._pumps_under(choices)
+        days = self._scored.days
+        steps = self._scored.steps
+        inputs = self._inputs[steps]
+        pumps = None
+        if (choices != step.DIFFERENTIAL).any():
+            pumps = self._scored.chosen_pumps(choices) & nominal_pumps(self.settings, self.site)[steps]
 
         def run_from_states(states: np.ndarray) -> Arrays:
             flows = run_days(self._plant, self._drives, self._inputs, days.spans, states, pumps)
@@ -296,7 +274,7 @@ class SolarSystem(System):
         electric_kw = flows["heat_pump_kw"] / cop(self._drives, inputs[:, INPUT.air_c], water_c)
         pumps_kw = self._drives.pump_kw * (flows["solar_pump"] + flows["chiller_pump"])
         columns = {
-            **self.clock_columns(self._scored_days),
+            **self.clock_columns(self._scored.part),
             **input_columns(self.settings, inputs),
             **flows,
             "heat_pump_electric_kw": electric_kw,
@@ -305,28 +283,15 @@ class SolarSystem(System):
         }
         return pd.DataFrame(columns, copy=False)
 
-    @cached_property
-    def _billing(self) -> Billing:
-        rates = Rates(choose_tariff(self.data, self.site), self.site)
-        return Billing(rates, self._scored_days.spans, joins_blocks=True)
-
-    def _paths(self, trace: pd.DataFrame) -> list[tuple[int, ...]]:
-        """Each day's path, read from the pumps that run at its decisions."""
-        decision_steps = self._edges[self.split.score][:, 1:-1]
-        decision_rows = np.searchsorted(self._scored_steps, decision_steps)
-        solar_on = trace["solar_pump"].to_numpy()[decision_rows] != 0
-        chiller_on = trace["chiller_pump"].to_numpy()[decision_rows] != 0
-        choices = np.select([~chiller_on, solar_on], [step.SOLAR, step.BOTH], default=step.CHILLER)
-        return [tuple(path) for path in choices.tolist()]
-
     def measure(self, trace: pd.DataFrame, reward: RewardSettings | None = None) -> dict[str, float]:
         goal = self.goal(reward)
         measured = kpis.measure(trace, self.settings, goal, self.site.step_hours)
         if self.data.tariff is not None:
             electricity_kw = trace["electricity_kw"].to_numpy()
-            measured["cost"] = float(self._billing.bill(electricity_kw, 0 * electricity_kw).total.sum())
+            bill = self._scored.billing.bill(electricity_kw, 0 * electricity_kw)
+            measured["cost"] = float(bill.total.sum())
         if self._is_exhaustive:
-            [(usual_path, _)] = Counter(self._paths(trace)).most_common(1)
+            [(usual_path, _)] = Counter(self._scored.paths(trace)).most_common(1)
             # The thermostats may rest the solar pump more often than a path can.
             if usual_path in (admissible := paths.admissible(self._decisions, self.settings.rests)):
                 measured["path"] = admissible.index(usual_path) + 1
@@ -334,12 +299,13 @@ class SolarSystem(System):
 
     def tables(self, result: ScoredRun) -> dict[str, pd.DataFrame]:
         goal = self.goal(result.reward)
-        first_decisions = self._edges[self.split.score][:, 1]
+        first_decisions = self._scored.days.edges[:, 1]
         columns: dict[str, Any] = {"date": self.site.local_time[first_decisions].strftime("%Y-%m-%d")}
         for name, trace in result.traces.items():
             columns[f"score_{name}"] = kpis.daily_kpis(trace, self.settings, goal.periods) @ goal.kpi_weights
         for name in ("agent", "optimal"):
-            columns[f"path_{name}"] = [paths.path_text(path) for path in self._paths(result.traces[name])]
+            daily_paths = self._scored.paths(result.traces[name])
+            columns[f"path_{name}"] = [paths.path_text(path) for path in daily_paths]
         tables = {"days": pd.DataFrame(columns)}
         if paper_table.has_paper_form(result.policy, self.settings):
             tables["q_table_paper"] = paper_table.paper_q_table(result.policy)
