@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from energyrl_cli.envs.solar.plant import PUMP, ROW_COLUMNS, Plant, cold_start, simulate
 from energyrl_cli.envs.solar.settings import SolarSettings
@@ -40,13 +41,12 @@ def nominal_pumps(settings: SolarSettings, site: Site) -> np.ndarray:
 def _chosen_days(site: Site, month: int | None, day_of_month: int | None) -> np.ndarray:
     """The site's local days, counted from 1970, that have this month and this day of it. None allows any."""
     days = np.unique(site.local_day)
-    dates = days.astype("datetime64[D]")
-    months = dates.astype("datetime64[M]")
+    dates = pd.to_datetime(days, unit="D")
     is_chosen = np.full(len(days), True)
     if month is not None:
-        is_chosen &= months.astype(int) % 12 + 1 == month
+        is_chosen &= dates.month == month
     if day_of_month is not None:
-        is_chosen &= (dates - months).astype(int) + 1 == day_of_month
+        is_chosen &= dates.day == day_of_month
     return days[is_chosen]
 
 

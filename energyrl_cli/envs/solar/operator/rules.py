@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from energyrl_cli.core import slots
-from energyrl_cli.envs.solar.operator.step import CHOICE_ABOVE_K, CONTROLS, Operated, run_hour
+from energyrl_cli.envs.solar.operator.step import CHOICE_ABOVE_K, CONTROLS, Operated, run_hour, within_range_c
 from energyrl_cli.grid.bands import NIGHT, PEAK
 from energyrl_cli.jit import supplies
 from energyrl_cli.threads import in_threads
@@ -72,7 +72,7 @@ def _look_ahead(plan: Foresight, params: Operated, state: np.ndarray, t: int, ac
     # The schedule's own set point comes first, so that it stands unless another is better.
     for choice in range(-1, len(CHOICE_ABOVE_K)):
         setpoint_c = plan.schedule_c[t] if choice < 0 else params.plant.supply_c + CHOICE_ABOVE_K[choice]
-        setpoint_c = min(max(setpoint_c, params.lowest_c), params.highest_c)
+        setpoint_c = within_range_c(params, setpoint_c)
         if choice >= 0 and setpoint_c == plan.schedule_c[t]:
             continue
         for entry in range(len(state)):

@@ -70,6 +70,12 @@ def _plant_entries(params: Operated) -> slice:
 
 
 @inline
+def within_range_c(params: Operated, setpoint_c: float) -> float:
+    """The nearest set point that a controller may ask for."""
+    return min(max(setpoint_c, params.lowest_c), params.highest_c)
+
+
+@inline
 def _setpoint_in_force(params: Operated, state: np.ndarray, tank_c: np.ndarray, asked_c: float) -> float:
     """The hygiene rule and the guard on comfort overrule a lower set point."""
     supply_c = params.plant.supply_c
@@ -94,7 +100,7 @@ def run_hour(
     plant_state = state[_plant_entries(params)]
     tank_c = plant_state[tank_layers(params.plant, TANK.heat_pump_tank)]
     share = 1 / params.plant_steps
-    asked_c = max(min(max(asked_c, params.lowest_c), params.highest_c), params.least_storage_c)
+    asked_c = max(within_range_c(params, asked_c), params.least_storage_c)
     # A disinfection starts at its hour of the last day that the rule allows.
     if hour[HOUR.is_hygiene_hour] and state[STATE.hours_since_hygiene] + 24 >= params.hygiene_hours:
         state[STATE.is_disinfecting] = 1.0
@@ -193,8 +199,7 @@ def observe(params: Operated, state: np.ndarray, t: int, observed: np.ndarray) -
 
 @supplies(slots.decode, Operated)
 def decode(params: Operated, state: np.ndarray, t: int, agent: int, choice: int, actions: np.ndarray) -> None:
-    setpoint_c = params.plant.supply_c + CHOICE_ABOVE_K[choice]
-    actions[0, CONTROLS.setpoint_c] = min(max(setpoint_c, params.lowest_c), params.highest_c)
+    actions[0, CONTROLS.setpoint_c] = within_range_c(params, params.plant.supply_c + CHOICE_ABOVE_K[choice])
     actions[0, CONTROLS.timed_pumps] = 0.0
 
 
