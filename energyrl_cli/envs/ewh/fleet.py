@@ -12,7 +12,6 @@ from energyrl_cli.envs.ewh.params import (
     INPUT,
     ISLAND_STATE,
     ROW,
-    ROW_COLUMNS,
     ComfortBand,
     Island,
     state_size,
@@ -41,11 +40,6 @@ def hours_and_days(site: Site) -> tuple[np.ndarray, np.ndarray]:
     return hour, day
 
 
-def thermostat(settings: IslandSettings) -> np.ndarray:
-    """The `rules.Bands` of the plain thermostat, which switches at the limits of comfort."""
-    return rules.constant(settings.comfort.low_c, settings.comfort.high_c)
-
-
 def _clock_inputs(settings: IslandSettings, site: Site) -> np.ndarray:
     """The `Island.inputs`, with the clock and the times of the messages but with no net load."""
     hour, day = hours_and_days(site)
@@ -59,10 +53,11 @@ def _clock_inputs(settings: IslandSettings, site: Site) -> np.ndarray:
     return inputs
 
 
-def _warm_up(task: Task, thermostats: rules.Bands) -> None:
+def _warm_up(task: Task) -> None:
     """Fill in the task's start states with tanks that the thermostats have run for some days."""
     params = task.params
     comfort = params.comfort
+    thermostats = rules.thermostats(comfort)
     steps_per_day = round(24 / task.step_hours)
     # The homes' keys are random, and so spread the tanks over the comfort band.
     first_c = np.interp(params.homes["key"], [0, random_draws.MASK + 1], [comfort.low_c, comfort.high_c])
@@ -107,9 +102,9 @@ def warm_fleet(
         action_bounds=np.tile([0.0, 1.0], (len(homes), 1, 1)),
         observed=step.OBSERVED._fields,
         recorded=lambda name: site.local_hour if name == "hour" else site.is_weekend.astype(float),
-        row_columns=ROW_COLUMNS,
+        row_columns=ROW._fields,
     )
-    _warm_up(task, rules.Bands(thermostat(settings)))
+    _warm_up(task)
     return task
 
 

@@ -39,15 +39,12 @@ def prices(settings: IslandSettings, reward: RewardSettings | None) -> Prices:
     return Prices((0.0, 0.0, battery_price, 1.0), cold=cold_price, stored=(1 + battery_price) / 3)
 
 
-def cold_share(rows: np.ndarray) -> float:
-    """The share of the heat that was asked for, over some rows, for which the tanks were too cold."""
-    return float(rows[:, ROW.cold_draw_kw].sum() / max(rows[:, ROW.demand_kw].sum(), 1e-12))
-
-
 def cold_shares(rows: np.ndarray, step_hours: float) -> np.ndarray:
-    """`cold_share` over all the rows, and in their worst week."""
-    worst = worst_week_cold_share(rows[:, ROW.cold_draw_kw], rows[:, ROW.demand_kw], step_hours)
-    return np.array([cold_share(rows), worst])
+    """The share of the heat asked for that was drawn cold: over all the rows, and in their worst week."""
+    cold_kw = rows[:, ROW.cold_draw_kw]
+    demand_kw = rows[:, ROW.demand_kw]
+    overall = cold_kw.sum() / max(demand_kw.sum(), 1e-12)
+    return np.array([overall, worst_week_cold_share(cold_kw, demand_kw, step_hours)])
 
 
 def measure(trace: pd.DataFrame, step_hours: float, heat_worth: float) -> dict[str, float]:

@@ -11,7 +11,7 @@ import numpy as np
 from energyrl_cli.core.solver import Program
 from energyrl_cli.envs.ewh import random_draws
 from energyrl_cli.envs.ewh.island import run_island
-from energyrl_cli.envs.ewh.params import ROW, ROW_COLUMNS, Island, tanks_c
+from energyrl_cli.envs.ewh.params import ROW, Island, tanks_c
 from energyrl_cli.envs.ewh.step import draw_k
 from energyrl_cli.grid.battery_program import add_battery
 from energyrl_cli.jit import kernel
@@ -104,7 +104,7 @@ def bound_rows(params: Island, heat_worth: float, state: np.ndarray, start: int,
     """The rows of one block's best plan, whose heating is replayed through the island's own dispatch."""
     store = _pool(params, state, start, end)
     heat_kw, mean_c = _plan(params, store, params.inputs["net_kw"][start:end], heat_worth)
-    rows = np.zeros((end - start, len(ROW_COLUMNS)))
+    rows = np.zeros((end - start, len(ROW)))
     _replay(params, state.copy(), start, heat_kw, rows)
 
     # The store meets every draw, always knows the level, and stands in for the first heater.

@@ -66,7 +66,6 @@ ROW = numbered(
     "granted_share",  # of the power that the heaters asked for
     "message",  # for training in groups. It is left out of the trace
 )
-ROW_COLUMNS = ROW._fields
 # The columns of `Island.given`.
 GIVEN = numbered("level", "message", "granted_share")
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from energyrl_cli.core import slots
 from energyrl_cli.envs.ewh.island import DIESEL, SPARE, heard_tariff
-from energyrl_cli.envs.ewh.params import HEATER_STATE, Island, heater_index
+from energyrl_cli.envs.ewh.params import HEATER_STATE, ComfortBand, Island, heater_index
+from energyrl_cli.envs.ewh.settings import Comfort
 from energyrl_cli.jit import numbered, supplies
 from energyrl_cli.physics.heater import duty_to_reach
 from energyrl_cli.threads import in_threads
@@ -70,13 +71,18 @@ def _follow(plan: Setpoints, params: Island, state: np.ndarray, t: int, actions:
         actions[agent, 0] = duty_to_reach(params.heater, tank_c, plan.setpoint_c[t])
 
 
-def constant(low_c: float, high_c: float) -> np.ndarray:
+def _constant(low_c: float, high_c: float) -> np.ndarray:
     """The bands of a thermostat that heats at full power from `low_c` to `high_c`, whatever the tariff."""
     return np.tile([low_c, high_c, 1.0], (3, 1))
 
 
+def thermostats(comfort: Comfort | ComfortBand) -> Bands:
+    """The plain thermostats, which switch at the limits of comfort."""
+    return Bands(_constant(comfort.low_c, comfort.high_c))
+
+
 def _constant_bands(floor_c: float, width_k: float, max_c: float) -> np.ndarray:
-    return constant(floor_c, min(floor_c + width_k, max_c))
+    return _constant(floor_c, min(floor_c + width_k, max_c))
 
 
 def _bands_by_tariff(floor_c: float, duty: float, fill: float, max_c: float) -> np.ndarray:
@@ -108,7 +114,7 @@ def fit_bands(name: str, params: Island, slack_share: float, outcome: Outcome) -
     Their shares of cold draws may pass the thermostat's by `slack_share`.
     """
     comfort = params.comfort
-    thermostat = constant(comfort.low_c, comfort.high_c)
+    thermostat = thermostats(comfort).bands
     thermostat_diesel, thermostat_cold_share = outcome(thermostat)
 
     def best_of(family: Family) -> _Candidate:

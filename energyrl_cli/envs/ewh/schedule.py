@@ -1,7 +1,6 @@
 """Planning a day at a time: a set point for each hour, shared by the fleet."""
 
 import dataclasses
-from functools import partial
 
 import numpy as np
 
@@ -42,6 +41,7 @@ def planned_setpoints_c(task: Task, members: int, search: Search, thermostats: B
     range_k = params.heater.max_c - low_c
     hour = params.inputs["hour"]
     day = params.inputs["day"]
+    day_count = sum(len(np.unique(day[start:end])) for start, end in task.part.spans)
     kwh_per_k = params.heater.kwh_per_k * params.homes["size"]
     levels = np.arange(len(params.prices.by_level))
     price_by_level = np.array(params.prices.by_level) + params.prices.tariff * levels
@@ -53,26 +53,21 @@ def planned_setpoints_c(task: Task, members: int, search: Search, thermostats: B
         run_from(sample, thermostats, state.copy(), start, end, rows)
         return float(price_by_level[rows[:, ROW.level].astype(int)].mean())
 
-    def run_day(
-        state: np.ndarray, start: int, end: int, heat_price: float, hourly_shares: np.ndarray
-    ) -> float:
-        """Write the day into the plan, take `state` through it, and return its reward."""
-        plan.setpoint_c[start:end] = low_c + hourly_shares[hour[start:end]] * range_k
+    def plan_day(state: np.ndarray, start: int, end: int) -> None:
+        """Write the day's best set points into the plan, and take `state` through them."""
+        heat_price = mean_price(state, start, end)
         before_c = tanks_c(state).copy()
-        reward = run_from(sample, plan, state, start, end)
-        # Without the worth of the stored heat, a plan would gain by leaving the tanks empty at midnight.
-        return reward + heat_price * (tanks_c(state) - before_c) @ kwh_per_k
 
-    def try_day(
-        state: np.ndarray, start: int, end: int, heat_price: float, hourly_shares: np.ndarray
-    ) -> float:
-        return run_day(state.copy(), start, end, heat_price, hourly_shares)
+        def run_day(own_state: np.ndarray, hourly_shares: np.ndarray) -> float:
+            plan.setpoint_c[start:end] = low_c + hourly_shares[hour[start:end]] * range_k
+            reward = run_from(sample, plan, own_state, start, end)
+            # Without the worth of the stored heat, a plan would gain by leaving the tanks empty at midnight.
+            return reward + heat_price * (tanks_c(own_state) - before_c) @ kwh_per_k
 
-    day_count = sum(len(np.unique(day[start:end])) for start, end in task.part.spans)
-    for start_state, block in zip(sample.start_states, task.part.spans, strict=True):
-        state = start_state.copy()
+        best_shares = search(lambda hourly_shares: run_day(state.copy(), hourly_shares), 24, day_count)
+        run_day(state, best_shares)
+
+    for state, block in zip(sample.start_states.copy(), task.part.spans, strict=True):
         for start, end in _day_spans(day, *block):
-            heat_price = mean_price(state, start, end)
-            best_shares = search(partial(try_day, state, start, end, heat_price), 24, day_count)
-            run_day(state, start, end, heat_price, best_shares)
+            plan_day(state, start, end)
     return plan.setpoint_c

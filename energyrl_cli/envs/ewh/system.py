@@ -97,7 +97,7 @@ class IslandSystem(System):
         self._generation_kw, self._notes = supply.generation_kw(settings, site, split.score.visible)
         self._supply_kw = np.sum(list(self._generation_kw.values()), axis=0)
         self._hour, self._day = fleet.hours_and_days(site)
-        self._thermostat = fleet.thermostat(settings)
+        self._thermostats = rules.thermostats(settings.comfort)
         self._homes = {part: households(settings, site, part.visible) for part in self._parts}
 
     @property
@@ -114,7 +114,7 @@ class IslandSystem(System):
     @cached_property
     def _thermostat_rows(self) -> np.ndarray:
         """The rows of the thermostats' run on the training part."""
-        return trace_rows(self._bare_tasks[self.split.train], rules.Bands(self._thermostat))
+        return trace_rows(self._bare_tasks[self.split.train], self._thermostats)
 
     @cached_property
     def _other_load_kw(self) -> np.ndarray:
@@ -142,7 +142,7 @@ class IslandSystem(System):
     @cached_property
     def _heat_worth(self) -> float:
         """The diesel that a kWh of heat takes: the share of the thermostats' heating that ran on it."""
-        rows = trace_rows(self.task(self.split.train), rules.Bands(self._thermostat))
+        rows = trace_rows(self.task(self.split.train), self._thermostats)
         heater_kw = rows[:, ROW.heater_kw]
         return float(heater_kw[rows[:, ROW.diesel_kw] > 0].sum() / max(heater_kw.sum(), 1e-12))
 
@@ -179,7 +179,7 @@ class IslandSystem(System):
         states = task.start_states.copy()
         for state, (start, _) in zip(states, part.spans, strict=True):
             step.begin_block(params, state, start)
-        return dataclasses.replace(task, params=params, start_states=states, crews=self.training_groups)
+        return dataclasses.replace(task, params=params, start_states=states)
 
     def task(self, part: Part, reward: RewardSettings | None = None) -> Task:
         return self.plain_task(part).with_params(prices=kpis.prices(self.settings, reward))
@@ -243,11 +243,11 @@ class IslandSystem(System):
         return {"bands": rules.fit_bands(name, task.params, self.settings.comfort.slack_share, outcome)}
 
     def rule_controller(self, name: str, policy: Arrays, task: Task) -> Any:
-        return rules.Bands(policy.get("bands", self._thermostat))
+        return rules.Bands(policy["bands"]) if "bands" in policy else self._thermostats
 
     def planned_controller(self, reward: RewardSettings, members: int, search: Search) -> Any:
         task = self.task(self.split.score, reward)
-        return rules.Setpoints(planned_setpoints_c(task, members, search, rules.Bands(self._thermostat)))
+        return rules.Setpoints(planned_setpoints_c(task, members, search, self._thermostats))
 
     def optimal_rows(self, reward: RewardSettings | None = None) -> tuple[np.ndarray, float]:
         task = self.task(self.split.score)
