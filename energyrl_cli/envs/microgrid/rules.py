@@ -46,24 +46,34 @@ def tapered_kw(params: Microgrid, soc_kwh: float, wanted_kw: float, taper_steps:
 
 
 @inline
+def _share_toward(params: Microgrid, state: np.ndarray, agent: int, aim_kw: float) -> float:
+    """The action that would give an agent the load `aim_kw`, were it not for its limits."""
+    kind = params.kinds[agent]
+    if kind == BATTERY:
+        return aim_kw / max(params.battery.power_kw, 1e-9)
+    return (aim_kw - state[agent_index(agent, AGENT_STATE.load_kw)]) / params.ramp_kw[kind]
+
+
+@inline
+def _next_load_kw(params: Microgrid, state: np.ndarray, t: int, agent: int, share: float) -> float:
+    """The load that the action `share` gives an agent of any kind."""
+    if params.kinds[agent] == BATTERY:
+        load_kw, _ = battery_flow(params, state, agent, share)
+        return load_kw
+    return moved_kw(params, state, t, agent, share)
+
+
+@inline
 def _aim(
     params: Microgrid, state: np.ndarray, t: int, actions: np.ndarray, kind: int, total_kw: float
 ) -> float:
     """Move the agents of a kind toward equal shares of a total, and return the total that they reach."""
     reached_kw = 0.0
     for agent in range(len(params.kinds)):
-        if params.kinds[agent] != kind:
-            continue
-        aim_kw = total_kw / params.counts[kind]
-        if kind == BATTERY:
-            share = aim_kw / max(params.battery.power_kw, 1e-9)
-            next_kw, _ = battery_flow(params, state[agent_index(agent, AGENT_STATE.soc_kwh)], share)
-        else:
-            load_kw = state[agent_index(agent, AGENT_STATE.load_kw)]
-            share = (aim_kw - load_kw) / params.ramp_kw[kind]
-            next_kw = moved_kw(params, t, agent, load_kw, share)
-        actions[agent, 0] = share
-        reached_kw += next_kw
+        if params.kinds[agent] == kind:
+            share = _share_toward(params, state, agent, total_kw / params.counts[kind])
+            actions[agent, 0] = share
+            reached_kw += _next_load_kw(params, state, t, agent, share)
     return reached_kw
 
 
@@ -73,12 +83,10 @@ def _follow_profiles(
 ) -> None:
     """Move the consumers toward their profiles, and the PV toward that share of the most it can reach."""
     for agent in range(params.counts[PV] + params.counts[CONSUMER]):
-        kind = params.kinds[agent]
-        load_kw = state[agent_index(agent, AGENT_STATE.load_kw)]
         aim_kw = params.profiles_kw[t, agent]
-        if kind == PV:
-            aim_kw = pv_share * moved_kw(params, t, agent, load_kw, 1.0)
-        actions[agent, 0] = (aim_kw - load_kw) / params.ramp_kw[kind]
+        if params.kinds[agent] == PV:
+            aim_kw = pv_share * moved_kw(params, state, t, agent, 1.0)
+        actions[agent, 0] = _share_toward(params, state, agent, aim_kw)
 
 
 @supplies(slots.act, Dispatch)
@@ -124,32 +132,25 @@ def _copy_targets(copier: Copier, params: Microgrid, state: np.ndarray, t: int, 
         # The others must be told of the step that the battery will really take.
         set_targets(params, state, t, True)
     for agent in range(len(params.kinds)):
-        kind = params.kinds[agent]
-        if not params.shows_targets and kind in (PV, CONSUMER):
-            state[agent_index(agent, AGENT_STATE.target_kw)] = params.profiles_kw[t, agent]
-        target_kw = state[agent_index(agent, AGENT_STATE.target_kw)]
-        if not params.shows_targets and kind not in (PV, CONSUMER):
-            actions[agent, 0] = 0.0  # it is shown nothing to copy
-            continue
-        if kind == BATTERY:
-            share = target_kw / max(params.battery.power_kw, 1e-9)
+        target = agent_index(agent, AGENT_STATE.target_kw)
+        if not params.shows_targets:
+            if params.kinds[agent] not in (PV, CONSUMER):
+                actions[agent, 0] = 0.0  # it is shown nothing to copy
+                continue
+            state[target] = params.profiles_kw[t, agent]
+        if copier.takes_steps:
+            actions[agent, 0] = _nearest_step(params, state, t, agent, state[target])
         else:
-            share = (target_kw - state[agent_index(agent, AGENT_STATE.load_kw)]) / params.ramp_kw[kind]
-        actions[agent, 0] = _nearest_step(params, state, t, agent) if copier.takes_steps else share
+            actions[agent, 0] = _share_toward(params, state, agent, state[target])
 
 
 @inline
-def _nearest_step(params: Microgrid, state: np.ndarray, t: int, agent: int) -> float:
-    """The discrete action that ends nearest to the agent's target."""
-    kind = params.kinds[agent]
+def _nearest_step(params: Microgrid, state: np.ndarray, t: int, agent: int, aim_kw: float) -> float:
+    """The discrete action that takes an agent's load nearest to `aim_kw`."""
     best_share = 0.0
     least_miss_kw = np.inf
-    for share in params.shares[kind]:
-        if kind == BATTERY:
-            next_kw, _ = battery_flow(params, state[agent_index(agent, AGENT_STATE.soc_kwh)], share)
-        else:
-            next_kw = moved_kw(params, t, agent, state[agent_index(agent, AGENT_STATE.load_kw)], share)
-        miss_kw = abs(next_kw - state[agent_index(agent, AGENT_STATE.target_kw)])
+    for share in params.shares[params.kinds[agent]]:
+        miss_kw = abs(_next_load_kw(params, state, t, agent, share) - aim_kw)
         if miss_kw < least_miss_kw:
             least_miss_kw = miss_kw
             best_share = share

@@ -169,11 +169,11 @@ def _move_agents(params: Microgrid, state: np.ndarray, t: int, actions: np.ndarr
         kind = params.kinds[agent]
         share = actions[agent, 0]
         if kind == BATTERY:
-            load_kw, soc_kwh = battery_flow(params, state[agent_index(agent, AGENT_STATE.soc_kwh)], share)
+            load_kw, soc_kwh = battery_flow(params, state, agent, share)
             state[agent_index(agent, AGENT_STATE.soc_kwh)] = soc_kwh
             total_soc_kwh += soc_kwh
         else:
-            load_kw = moved_kw(params, t, agent, state[agent_index(agent, AGENT_STATE.load_kw)], share)
+            load_kw = moved_kw(params, state, t, agent, share)
         state[agent_index(agent, AGENT_STATE.load_kw)] = load_kw
 
         if kind == PV:

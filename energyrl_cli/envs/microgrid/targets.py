@@ -25,9 +25,10 @@ BATTERY_EXCESS = 0.5
 
 
 @inline
-def moved_kw(params: Microgrid, t: int, agent: int, load_kw: float, share: float) -> float:
-    """The load in step `t` of any agent but a battery, which had `load_kw` and takes the action `share`."""
+def moved_kw(params: Microgrid, state: np.ndarray, t: int, agent: int, share: float) -> float:
+    """The load in step `t` of any agent but a battery, if it takes the action `share`."""
     kind = params.kinds[agent]
+    load_kw = state[agent_index(agent, AGENT_STATE.load_kw)]
     is_capped = kind == PV or (kind == CONSUMER and not params.overshoot)
     highest_kw = params.profiles_kw[t, agent] if is_capped else params.rating_kw[kind]
     change_kw = min(max(share, -1.0), 1.0) * params.ramp_kw[kind]
@@ -35,8 +36,9 @@ def moved_kw(params: Microgrid, t: int, agent: int, load_kw: float, share: float
 
 
 @inline
-def battery_flow(params: Microgrid, soc_kwh: float, share: float) -> tuple[float, float]:
+def battery_flow(params: Microgrid, state: np.ndarray, agent: int, share: float) -> tuple[float, float]:
     """A battery's load in kW under the action `share`, positive when charging, and its new charge in kWh."""
+    soc_kwh = state[agent_index(agent, AGENT_STATE.soc_kwh)]
     charge_kw, discharge_kw, soc_kwh = exchange(params.battery, soc_kwh, share * params.battery.power_kw)
     return charge_kw - discharge_kw, soc_kwh
 
@@ -56,7 +58,7 @@ def _reachable_kw(params: Microgrid, state: np.ndarray, t: int, agent: int) -> f
     """The load nearest to its profile that a follower can reach in step `t`."""
     load_kw = state[agent_index(agent, AGENT_STATE.load_kw)]
     share = (params.profiles_kw[t, agent] - load_kw) / params.ramp_kw[params.kinds[agent]]
-    return moved_kw(params, t, agent, load_kw, share)
+    return moved_kw(params, state, t, agent, share)
 
 
 @inline
@@ -97,7 +99,7 @@ def set_targets(params: Microgrid, state: np.ndarray, t: int, has_battery_steps:
     else:
         share = left_kw / max(params.battery.power_kw * params.counts[BATTERY], 1e-9)
     for agent in range(first_battery, first_generator):
-        target_kw, _ = battery_flow(params, state[agent_index(agent, AGENT_STATE.soc_kwh)], share)
+        target_kw, _ = battery_flow(params, state, agent, share)
         state[agent_index(agent, AGENT_STATE.target_kw)] = target_kw
         left_kw -= target_kw
 
