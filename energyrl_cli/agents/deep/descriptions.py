@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.agents.deep.situations import WEIGHTS, distances
-from energyrl_cli.core.encoding import normalised
+from energyrl_cli.agents.deep.situations import WEIGHTS, distances, input_gaps
 from energyrl_cli.core.task import Arrays
 
 # A description names a feature that makes up this share of the distances from a situation,
@@ -28,8 +27,7 @@ def described(policy: Arrays, features: np.ndarray) -> Arrays:
     A feature that its description leaves out has an endless range.
     """
     periods = policy["periods"]
-    gaps = np.abs(normalised(policy, features)[:, None] - normalised(policy, policy["prototype_states"]))
-    by_input = gaps.mean(axis=0) * policy[WEIGHTS]
+    by_input = input_gaps(policy, features).mean(axis=0) * policy[WEIGHTS]
     # A feature with a period has a second input, its cosine, after all the others.
     weights = by_input[:, : len(periods)].copy()
     weights[:, periods > 0] += by_input[:, len(periods) :]

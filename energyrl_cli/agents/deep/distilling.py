@@ -8,14 +8,14 @@ There are three methods:
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from scipy.cluster.vq import kmeans2
 from torch import nn
 
-from energyrl_cli.agents.base import Training
 from energyrl_cli.agents.deep.learner import Dense
 from energyrl_cli.agents.deep.network import encoded, head
 from energyrl_cli.agents.deep.settings import DistilledSettings
@@ -24,7 +24,6 @@ from energyrl_cli.core.batch import Batch
 from energyrl_cli.core.encoding import features_of, normalised, shares
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays
-from energyrl_cli.jit import Stopwatch
 
 ENVS = 512
 NOISE = 0.2  # on the teacher's actions, so that the student also meets the states that its slips lead to
@@ -34,13 +33,18 @@ KMEANS_SAMPLES = 20_000  # many more than this are thinned before clustering
 UPDATES_PER_REPORT = 200
 
 
+class TeacherSamples(NamedTuple):
+    """What a teacher met while it played. Each array has a row for each sample."""
+
+    inputs: np.ndarray
+    states: np.ndarray
+    steps: np.ndarray
+
+
 def teacher_samples(
     settings: DistilledSettings, system: System, teacher: Arrays, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Let the teacher play on the training data.
-
-    Returns the inputs that it met, their states and their steps.
-    """
+) -> TeacherSamples:
+    """Let the teacher play on the training data."""
     task = system.task(system.split.train)
     episodes = task.possible_episodes(settings.ppo.episode_hours)
     batch = Batch(system, task, teacher, ENVS, episodes, rng)
@@ -55,7 +59,23 @@ def teacher_samples(
         outputs = head(teacher, encoded(teacher, batch.copies.inputs))
         batch.copies.chosen[:] = outputs + rng.normal(0, NOISE, outputs.shape)
         batch.step()
-    return np.concatenate(inputs), np.concatenate(states), np.concatenate(steps)
+    return TeacherSamples(np.concatenate(inputs), np.concatenate(states), np.concatenate(steps))
+
+
+def minibatches(
+    settings: DistilledSettings,
+    optimiser: torch.optim.Optimizer,
+    sample_count: int,
+    rng: np.random.Generator,
+    progress: Callable[[float], None],
+) -> Iterator[torch.Tensor]:
+    """Draw the rows for each update, while the learning rate falls to 0 and `progress` is told of it."""
+    for update in range(settings.updates):
+        done = update / settings.updates
+        optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - done)
+        yield torch.from_numpy(rng.integers(sample_count, size=settings.batch))
+        if update % UPDATES_PER_REPORT == 0:
+            progress(done)
 
 
 class Student(nn.Module):
@@ -162,44 +182,36 @@ def distil(
     method: str,
     settings: DistilledSettings,
     system: System,
-    training: Training,
     teacher: Arrays,
     states: np.ndarray,
     votes: np.ndarray,
+    rng: np.random.Generator,
     progress: Callable[[float], None],
-) -> tuple[Arrays, float]:
-    """Train a student to act like the policy `teacher`. Returns its arrays and the seconds that it took.
+) -> Arrays:
+    """Train a student to act like the policy `teacher`, and return its arrays.
 
     `states` has the defined prototypes in the features' own units, shaped (prototypes, features), and `votes`
     is shaped (prototypes, controls). `progress` is called with the share done.
     """
     torch.set_num_threads(1)
-    rng = np.random.default_rng(training.seed)
-    watch = Stopwatch()
-    with watch.running():
-        inputs, _, _ = teacher_samples(settings, system, teacher, rng)
-        hidden_array = encoded(teacher, inputs)
-        hidden = torch.tensor(hidden_array)
-        targets = torch.tensor(shares(teacher, head(teacher, hidden_array))).float()
-        # A control whose range is a single value does nothing, so the teacher's output for it is noise.
-        is_usable = torch.tensor(np.ptp(teacher["ranges"], axis=1) > 0)
+    inputs = teacher_samples(settings, system, teacher, rng).inputs
+    hidden_array = encoded(teacher, inputs)
+    hidden = torch.tensor(hidden_array)
+    targets = torch.tensor(shares(teacher, head(teacher, hidden_array))).float()
+    # A control whose range is a single value does nothing, so the teacher's output for it is noise.
+    is_usable = torch.tensor(np.ptp(teacher["ranges"], axis=1) > 0)
 
-        anchors = _first_anchors(method, teacher, states, hidden_array, rng)
-        student = Student(method, settings, anchors, votes, rng)
-        trainable = [parameter for parameter in student.parameters() if parameter.requires_grad]
-        optimiser = torch.optim.Adam(trainable, fused=True)
-        snap_at = {"defined": None, "learned": int(SNAP_SHARE * settings.updates), "clusters": 0}[method]
-        for update in range(settings.updates):
-            if update == snap_at:
-                nearest_rows = student.snap(hidden)
-                states = features_of(teacher, inputs[nearest_rows])
-            done = update / settings.updates
-            optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - done)
-            rows = torch.from_numpy(rng.integers(len(hidden), size=settings.batch))
-            loss = _imitation_loss(student(hidden[rows]), targets[rows], is_usable)
-            optimiser.zero_grad()
-            loss.backward()
-            optimiser.step()
-            if update % UPDATES_PER_REPORT == 0:
-                progress(done)
-    return student.arrays() | {"prototype_states": states}, watch.seconds
+    anchors = _first_anchors(method, teacher, states, hidden_array, rng)
+    student = Student(method, settings, anchors, votes, rng)
+    trainable = [parameter for parameter in student.parameters() if parameter.requires_grad]
+    optimiser = torch.optim.Adam(trainable, fused=True)
+    snap_at = {"defined": None, "learned": int(SNAP_SHARE * settings.updates), "clusters": 0}[method]
+    for update, rows in enumerate(minibatches(settings, optimiser, len(hidden), rng, progress)):
+        if update == snap_at:
+            nearest_rows = student.snap(hidden)
+            states = features_of(teacher, inputs[nearest_rows])
+        loss = _imitation_loss(student(hidden[rows]), targets[rows], is_usable)
+        optimiser.zero_grad()
+        loss.backward()
+        optimiser.step()
+    return student.arrays() | {"prototype_states": states}

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from energyrl_cli.agents.base import Training
-from energyrl_cli.agents.deep.distilling import UPDATES_PER_REPORT, teacher_samples
+from energyrl_cli.agents.deep.distilling import TeacherSamples, minibatches, teacher_samples
 from energyrl_cli.agents.deep.network import encoded, head
 from energyrl_cli.agents.deep.settings import DistilledSettings
 from energyrl_cli.agents.deep.situations import WEIGHTS
@@ -15,7 +14,6 @@ from energyrl_cli.core.encoding import controls, normalised
 from energyrl_cli.core.rollout import rows_after
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays
-from energyrl_cli.jit import Stopwatch
 
 # Asking a full or empty store for power does no harm, but it would name the wrong situation.
 VAIN_REQUEST_WEIGHT = 1.0
@@ -26,7 +24,7 @@ FIRST_STEEPNESS = 3.0
 
 
 def _delivered_shares(
-    system: Any, teacher: Arrays, votes: np.ndarray, samples: tuple[np.ndarray, np.ndarray, np.ndarray]
+    system: Any, teacher: Arrays, votes: np.ndarray, samples: TeacherSamples
 ) -> tuple[np.ndarray, np.ndarray]:
     """By sample and situation: the share of full power that the teacher delivers, and the most possible."""
     task = system.task(system.split.train)
@@ -55,41 +53,32 @@ def _loss(pushes: torch.Tensor, wanted: torch.Tensor, possible: torch.Tensor) ->
 def fit_situations(
     settings: DistilledSettings,
     system: System,
-    training: Training,
     teacher: Arrays,
     states: np.ndarray,
     votes: np.ndarray,
+    rng: np.random.Generator,
     progress: Callable[[float], None],
-) -> tuple[Arrays, float]:
-    """Returns the student's arrays and the seconds that it took. The arguments are those of `distil`."""
+) -> Arrays:
+    """Return the student's arrays. The arguments are those of `distil`."""
     torch.set_num_threads(1)
-    rng = np.random.default_rng(training.seed)
-    watch = Stopwatch()
-    with watch.running():
-        samples = teacher_samples(settings, system, teacher, rng)
-        wanted, possible = (
-            torch.tensor(shares).float() for shares in _delivered_shares(system, teacher, votes, samples)
-        )
-        gaps = torch.tensor(np.abs(samples[0][:, None] - normalised(teacher, states))).float()
-        log_weights = torch.full(gaps.shape[1:], np.log(FIRST_WEIGHT), requires_grad=True)
-        log_steepness = torch.full((len(states),), np.log(FIRST_STEEPNESS), requires_grad=True)
-        optimiser = torch.optim.Adam([log_weights, log_steepness], fused=True)
-        for update in range(settings.updates):
-            done = update / settings.updates
-            optimiser.param_groups[0]["lr"] = settings.learning_rate * (1 - done)
-            rows = torch.from_numpy(rng.integers(len(gaps), size=settings.batch))
-            pushes = log_steepness.exp() * (1 - (gaps[rows] * log_weights.exp()).sum(-1))
-            optimiser.zero_grad()
-            _loss(pushes, wanted[rows], possible[rows]).backward()
-            optimiser.step()
-            if update % UPDATES_PER_REPORT == 0:
-                progress(done)
+    samples = teacher_samples(settings, system, teacher, rng)
+    wanted, possible = (
+        torch.tensor(shares).float() for shares in _delivered_shares(system, teacher, votes, samples)
+    )
+    gaps = torch.tensor(np.abs(samples.inputs[:, None] - normalised(teacher, states))).float()
+    log_weights = torch.full(gaps.shape[1:], np.log(FIRST_WEIGHT), requires_grad=True)
+    log_steepness = torch.full((len(states),), np.log(FIRST_STEEPNESS), requires_grad=True)
+    optimiser = torch.optim.Adam([log_weights, log_steepness], fused=True)
+    for rows in minibatches(settings, optimiser, len(gaps), rng, progress):
+        pushes = log_steepness.exp() * (1 - (gaps[rows] * log_weights.exp()).sum(-1))
+        optimiser.zero_grad()
+        _loss(pushes, wanted[rows], possible[rows]).backward()
+        optimiser.step()
     # A situation in which the teacher never acts asks for nothing, and no other state is like it.
     is_used = (wanted.mean(0) > 1e-3).numpy()
-    arrays = {
+    return {
         WEIGHTS: np.where(is_used[:, None], log_weights.detach().exp().numpy(), 1.0),
         "steepness": log_steepness.detach().exp().numpy() * is_used,
         "votes": votes,
         "prototype_states": states,
     }
-    return arrays, watch.seconds

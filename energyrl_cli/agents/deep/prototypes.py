@@ -29,7 +29,7 @@ from energyrl_cli.core.settings import RewardSettings
 from energyrl_cli.core.system import System
 from energyrl_cli.core.task import Arrays, Task
 from energyrl_cli.errors import UserError, suggest
-from energyrl_cli.jit import supplies
+from energyrl_cli.jit import Stopwatch, supplies
 
 RESTING_KW = 1e-6
 TEACHING_SHARE = 0.7  # of the progress bar
@@ -176,9 +176,10 @@ class Prototype(Agent):
             training.progress(TEACHING_SHARE + (1 - TEACHING_SHARE) * done, {})
 
         fit_student = fit_situations if self._uses_features else partial(distil, self.method)
-        arrays, seconds = fit_student(
-            self.settings, system, training, teacher.policy, states, votes, progress
-        )
+        rng = np.random.default_rng(training.seed)
+        watch = Stopwatch()
+        with watch.running():
+            arrays = fit_student(self.settings, system, teacher.policy, states, votes, rng, progress)
         if self.method == "clusters":
             names = [f"cluster_{k + 1}" for k in range(len(votes))]
         else:
@@ -191,7 +192,7 @@ class Prototype(Agent):
         return Fit(
             policy=labelled(PolicyKind.PROTOTYPES, policy),
             steps=teacher.steps,
-            seconds=teacher.seconds + seconds,
+            seconds=teacher.seconds + watch.seconds,
             curve=teacher.curve,
         )
 

@@ -18,10 +18,14 @@ from energyrl_cli.jit import supplies
 WEIGHTS = "feature_weights"  # the array that marks a policy of this form, shaped (situations, inputs)
 
 
+def input_gaps(policy: Arrays, features: np.ndarray) -> np.ndarray:
+    """How far each input is from each situation's: from (..., features) to (..., situations, inputs)."""
+    return np.abs(normalised(policy, features)[..., None, :] - normalised(policy, policy["prototype_states"]))
+
+
 def distances(policy: Arrays, features: np.ndarray) -> np.ndarray:
     """From features in their own units, shaped (..., features), to distances, (..., situations)."""
-    gaps = normalised(policy, features)[..., None, :] - normalised(policy, policy["prototype_states"])
-    return (np.abs(gaps) * policy[WEIGHTS]).sum(axis=-1)
+    return (input_gaps(policy, features) * policy[WEIGHTS]).sum(axis=-1)
 
 
 def pushes(policy: Arrays, features: np.ndarray) -> np.ndarray:
