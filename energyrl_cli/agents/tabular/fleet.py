@@ -15,7 +15,7 @@ from energyrl_cli.agents.tabular.kernel import Learning, Memory, run_episodes
 from energyrl_cli.agents.tabular.table import QTable, agent_numbers, greedy, row_of
 from energyrl_cli.agents.tabular.trainer import Trainer
 from energyrl_cli.core import slots
-from energyrl_cli.core.rollout import run_from
+from energyrl_cli.core.rollout import for_each_block, run_from
 from energyrl_cli.core.task import Task, TrainingGroup
 from energyrl_cli.jit import supplies
 from energyrl_cli.threads import in_threads
@@ -44,15 +44,14 @@ def greedy_run(task: Task, table: QTable) -> tuple[np.ndarray, float]:
     """Run every block under each agent's best actions. Returns the rows of the trace and the reward."""
     best = table.q.argmax(axis=2).T.astype(np.uint16, order="C")
 
-    def run_block(span: int) -> tuple[np.ndarray, float]:
-        start, end = task.part.spans[span]
+    def run_block(state: np.ndarray, start: int, end: int) -> tuple[np.ndarray, float]:
         rows = np.zeros((end - start, len(task.row_columns)))
         # Blocks run in threads, so each needs its own working space.
         controller = _GreedyTable(table._replace(observed=task.observation_array()), best)
-        reward = run_from(task, controller, task.start_states[span].copy(), start, end, rows)
+        reward = run_from(task, controller, state, start, end, rows)
         return rows, reward
 
-    blocks, rewards = zip(*in_threads(run_block, range(len(task.part.spans))), strict=True)
+    blocks, rewards = zip(*for_each_block(task, run_block), strict=True)
     return np.vstack(blocks), sum(rewards)
 
 

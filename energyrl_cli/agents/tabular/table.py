@@ -139,18 +139,23 @@ def _act(table: QTable, params: Any, state: np.ndarray, t: int, actions: np.ndar
         slots.decode(params, state, t, agent, table.choices[action], actions)
 
 
+def _by_feature(policy: Arrays, name: str) -> np.ndarray:
+    """A view of the policy's `q` or `visits`, with an axis for each feature between agents and actions."""
+    sizes = [len(edges) + 1 for edges in state_edges(policy).values()]
+    return policy[name].reshape(len(policy[name]), *sizes, -1)
+
+
 def fill_unseen(policy: Arrays) -> None:
     """Give each untried entry the mean of the tried ones that differ from it only in the last feature.
 
     Failing that, in the last two, and so on. The first feature always has to match.
     """
-    sizes = [len(edges) + 1 for edges in state_edges(policy).values()]
-    shape = (len(policy["q"]), *sizes, -1)
-    q = policy["q"].reshape(shape)
-    visits = policy["visits"].reshape(shape)
+    q = _by_feature(policy, "q")
+    visits = _by_feature(policy, "visits")
+    feature_count = len(policy["state"])
     is_unfilled = visits == 0
-    for first in range(len(sizes), 1, -1):
-        axes = tuple(range(first, len(sizes) + 1))
+    for first in range(feature_count, 1, -1):
+        axes = tuple(range(first, feature_count + 1))
         count = visits.sum(axis=axes, keepdims=True)
         mean = (q * visits).sum(axis=axes, keepdims=True) / np.maximum(count, 1)
         np.copyto(q, mean, where=is_unfilled & (count > 0))
@@ -165,8 +170,7 @@ def apply_guards(policy: Arrays, guards: dict[str, tuple[float, str]]) -> None:
     """
     edges = state_edges(policy)
     actions = list(policy["actions"])
-    sizes = [len(feature_edges) + 1 for feature_edges in edges.values()]
-    q = policy["q"].reshape(len(policy["q"]), *sizes, -1)  # a view, with an axis for each feature
+    q = _by_feature(policy, "q")
     for name, (limit, choice) in guards.items():
         if name in edges and choice in actions:
             axis = 1 + list(edges).index(name)
