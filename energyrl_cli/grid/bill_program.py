@@ -75,7 +75,7 @@ class PlannedMonth:
         return PlannedMonth(program_rows, tuple(peaks), accounts=accounts)
 
 
-class Planned(NamedTuple):
+class PlannedBill(NamedTuple):
     """A bill as programs take it, with each row's prices that go with its months."""
 
     months: list[PlannedMonth]
@@ -106,7 +106,7 @@ class Planned(NamedTuple):
 
 def plan_months(
     billing: Billing, idle_import_kw: np.ndarray, idle_export_kw: np.ndarray, with_minimum: bool
-) -> Planned:
+) -> PlannedBill:
     """The months of a bill for a program, given each row's flows with every store at rest.
 
     Tiers are exact if they add the same in every period. Otherwise the periods are taken to keep the shares
@@ -129,7 +129,7 @@ def plan_months(
         minimum = billing.minimum_charge(month) if minds_minimum else None
         least_bill = None if minimum is None else minimum - billing.fixed_charge(month)
         months.append(PlannedMonth(month.rows, month.peaks, surcharges, least_bill, tuple(own_accounts)))
-    return Planned(months, import_price, export_price)
+    return PlannedBill(months, import_price, export_price)
 
 
 def _common_tiers(billing: Billing, month: Month, idle_kw: np.ndarray) -> tuple[np.ndarray, Tiers]:
