@@ -38,6 +38,18 @@ def test_a_surplus_below_half_the_least_power_is_left_and_a_larger_one_topped_up
     assert list(run([[9, 31, 20]], pv=pv).tables["trace"].car_kw[9:14]) == approx([0, 0, 1.4, 3, 0])
 
 
+@pytest.mark.parametrize(("control", "car_kw"), [("mean", 2.0), ("band", 1.0)])
+def test_in_half_a_step_only_a_rule_that_knows_the_mean_takes_the_whole_steps_surplus(control, car_kw):
+    scored = run([[10.5, 31, 60]], f"env.control={control}", pv=np.r_[np.full(11, 3.0), np.zeros(37)])
+    assert scored.tables["trace"].car_kw[10] == approx(car_kw)
+
+
+def test_it_leaves_for_the_last_part_of_a_step_what_that_steps_surplus_usually_gives():
+    pv = np.where(np.arange(72) % 24 == 10, 3.0, 0.0)
+    kpis = run([[41, 58.5, 10]], "env.car.min_power_kw=0", pv=pv, days=3).kpis
+    assert kpis["optimum_share"] == approx(1)
+
+
 def test_under_a_demand_charge_it_spreads_what_does_not_fit_under_the_peak():
     kpis = run([[44, 54, 25]], "env.peak_charge_per_kw_month=100", days=3).kpis
     assert kpis["peak_import_kw"] == approx(3.5) and kpis["peak_import_kw_idle"] == approx(8.4)

@@ -118,9 +118,8 @@ class Car(Device):
 
     def _charger(self, spans: np.ndarray) -> Charger:
         steps = sessions.laid_out(self._sessions, self.system.site, spans)
-        return Charger(
-            self.at, float(self.keys.power_kw), float(self.keys.min_power_kw), self.step_hours, steps
-        )
+        powers_kw = float(self.keys.power_kw), float(self.keys.min_power_kw)
+        return Charger(self.at, *powers_kw, self.step_hours, steps, self.system.knows_step)
 
     def variables(self) -> list[StateVariable]:
         return [StateVariable("car_missing_kwh", 0.0, float(self._sessions[:, 2].max(initial=0.0)))]

@@ -4,6 +4,7 @@ import numpy as np
 
 from energyrl_cli.core.solver import Program
 from energyrl_cli.envs.site.device import Block, Draw, Stretch
+from energyrl_cli.envs.site.devices.car import step
 from energyrl_cli.envs.site.devices.car.step import COLUMN, SLACK, STEP, Charger, on_arrival, plugged_hours
 from energyrl_cli.envs.site.params import INPUT
 
@@ -32,7 +33,7 @@ def add_car(program: Program, car: Charger, stretch: Stretch) -> Block:
     open_hours = steps[:, STEP.open_hours]
     arriving_kwh = steps[:, STEP.arriving_kwh]
     goes_on = (steps[:, STEP.closing_hours] == 0).astype(float)
-    usable_kw = np.where(rooms_kw >= car.min_power_kw - SLACK, np.minimum(rooms_kw, car.power_kw), 0.0)
+    usable_kw = np.array([step.usable_kw(car, room_kw) for room_kw in rooms_kw])
 
     most_kw = usable_kw * plugged_hours(steps) / car.step_hours
     power = program.variables(most_kw)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from energyrl_cli.envs.site.devices.car.step import STEP, TOPPED_UP_SHARE, Charger, usable_kw
+from energyrl_cli.envs.site.devices.car.step import STEP, TOPPED_UP_SHARE, Charger, offered_kw, usable_kw
 from energyrl_cli.envs.site.features import RECENT_DAYS, Recorded
 from energyrl_cli.envs.site.params import INPUT
 from energyrl_cli.grid.market import published_until
@@ -147,7 +147,7 @@ def look_ahead(car: Charger, ahead: Ahead) -> None:
                 now[STEP.charged_hours] += hours
                 now[STEP.charged_load_kwh] += ahead.net_kw[alike] * hours
 
-            sun_kwh = min(ahead.surplus_kw[alike], most_kw) * hours
+            sun_kwh = min(offered_kw(car, ahead.surplus_kw[alike], hours), most_kw) * hours
             surplus_kwh += sun_kwh
             for kwh, price in (
                 (sun_kwh, ahead.export_price[priced]),

@@ -45,12 +45,23 @@ class Charger(NamedTuple):
     min_power_kw: float
     step_hours: float
     steps: np.ndarray  # with one row beyond the data
+    knows_step: bool  # whether the net load that it meets is the step's own mean
 
 
 @inline
 def usable_kw(car: Charger, room_kw: float) -> float:
     """The most that the charger can take, with that much room on the connection."""
     return min(car.power_kw, room_kw) if room_kw >= car.min_power_kw - SLACK else 0.0
+
+
+@inline
+def offered_kw(car: Charger, surplus_kw: float, hours: float) -> float:
+    """The power that a step's surplus offers a car that is there for some `hours` of the step.
+
+    A step is billed on its mean, so the optimum gives such a car the whole step's surplus. The rule does the
+    same where it knows that mean. A real controller does not, and never charges faster than the sun gives.
+    """
+    return surplus_kw * car.step_hours / hours if car.knows_step else surplus_kw
 
 
 def plugged_hours(steps: np.ndarray) -> np.ndarray:
@@ -116,9 +127,10 @@ def rule_kw(car: Charger, now: np.ndarray, missing_kwh: float, net_kw: float, pa
     # worth must be bought at this price anyway.
     buys_anyway = bought_kwh >= car.min_power_kw * hours / 2
     least_kw = 0.0 if buys_anyway else TOPPED_UP_SHARE * car.min_power_kw
-    if -net_kw > least_kw and open_kwh > now[STEP.cheaper_than_surplus_kwh]:
+    spare_kw = offered_kw(car, -net_kw, hours)
+    if spare_kw > least_kw and open_kwh > now[STEP.cheaper_than_surplus_kwh]:
         wanted_kw = (open_kwh - now[STEP.cheaper_than_surplus_kwh]) / hours
-        surplus_kw = max(min(-net_kw, wanted_kw), car.min_power_kw)
+        surplus_kw = max(min(spare_kw, wanted_kw), car.min_power_kw)
     return min(max(grid_kw, surplus_kw), car.power_kw)
 
 
