@@ -252,11 +252,15 @@ class Device(ABC):
         """What it does in a step with that row, as a clause such as "the battery stores the surplus"."""
 
 
+def built_in_devices() -> list[str]:
+    """The names of our own devices, without the battery that every site has."""
+    return [module.name for module in pkgutil.iter_modules(devices.__path__) if module.name != "battery"]
+
+
 def device_class(name: str) -> type[Device]:
     """The device in the folder of that name, or a user's own by its dotted path."""
     if is_dotted(name):
         return own_class("env.devices", name, Device)
-    known = [module.name for module in pkgutil.iter_modules(devices.__path__) if module.name != "battery"]
-    if name not in known:
-        raise UserError(f"env.devices: there is no device '{name}'. {suggest(name, known)}")
+    if name not in built_in_devices():
+        raise UserError(f"env.devices: there is no device '{name}'. {suggest(name, built_in_devices())}")
     return importlib.import_module(f"{devices.__name__}.{name}.device").DEVICE

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import ConfigDict, Field
 
-from energyrl_cli.envs.site.device import Device, device_class
+from energyrl_cli.envs.site.device import Device, built_in_devices, device_class
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.grid.connection import ConnectedSettings
 from energyrl_cli.schema import NonNegative, Section, Share
@@ -32,16 +32,26 @@ class SiteSettings(ConnectedSettings):
         for name in settings.model_extra or {}:
             if name not in known:
                 raise UserError(f"Unknown key {key}.{name}. {suggest(name, known)}")
+        listed = set(map(device_class, settings.devices))
+        if left_out := [kind for kind in settings.present_devices() if kind not in listed]:
+            section = next(iter(left_out[0].Keys.model_fields))
+            raise UserError(
+                f"{key}.{section} belongs to a device that {key}.devices leaves out. List it there."
+            )
         return settings
 
     def device_keys(self) -> dict[type[Device], Section]:
-        """The class of each listed device, with its checked keys."""
+        """The class of each listed device with its checked keys, and then of any other that has its keys."""
         given = self.model_extra or {}
+        kinds = list(map(device_class, self.devices))
+        if given:  # which spares a site without devices their imports
+            built_in = map(device_class, built_in_devices())
+            kinds += [kind for kind in built_in if kind.Keys.model_fields.keys() <= given.keys()]
         return {
             kind: kind.Keys.parse(
                 "env", {name: given[name] for name in kind.Keys.model_fields if name in given}
             )
-            for kind in map(device_class, self.devices)
+            for kind in kinds
         }
 
     def present_devices(self) -> dict[type[Device], Section]:

@@ -16,7 +16,7 @@ from energyrl_cli.errors import UserError
 from energyrl_cli.experiments.problem import Problem
 from tests.grid.reference_bill import reference_bill
 from tests.grid.test_random_bills import FURTHER, random_case
-from tests.helpers import ROOT, farm_table, settings_for, train_and_score, write_farm
+from tests.helpers import ROOT, farm_table, settings_for, system_for, train_and_score, write_farm
 
 ALL = ("env.car.power_kw=7.4", "env.heater.volume_l=200")
 # Each set is compiled anew, so there are few. A battery is there by chance.
@@ -144,6 +144,8 @@ def test_the_gymnasium_env_has_every_device_and_rewards_the_saving():
         ("env=site env.car.power_kw=7 env.car.days=someday", "is not known"),
         ("env=site env.heater.volume_l=100 env.heater.hygiene_c=75", "must not be above max_c"),
         ("env=site env.devices=[car,heater,hydrogen,boat]", "no device 'boat'"),
+        ("env=site env.devices=[car] env.heater.volume_l=100", "env.heater belongs to a device that"),
+        ("env=site env.devices=[car] env.heater.low_c=50", "the site has no water heater"),
         ("env=site +env.boat=1", "Unknown key env.boat"),
         ("env=site env.car.power_kw=7 agent=mpc agent.solver=compiled", "only a battery"),
     ],
@@ -151,6 +153,13 @@ def test_the_gymnasium_env_has_every_device_and_rewards_the_saving():
 def test_a_setting_that_would_do_nothing_or_cannot_hold_is_refused(words, message):
     with pytest.raises(UserError, match=message):
         api.train(*words.split())
+
+
+@pytest.mark.parametrize("names", [["car"], ["heater", "car"]])
+def test_the_list_of_devices_sets_their_turns_and_may_leave_absent_ones_out(names):
+    sizes = ALL[: len(names)]
+    system = system_for("env=site", f"env.devices=[{','.join(names)}]", *sizes)
+    assert [device.control.split("_")[0] for device in system.loads] == names
 
 
 @pytest.mark.slow
