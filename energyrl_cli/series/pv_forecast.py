@@ -17,12 +17,15 @@ def synthetic_forecast_kw(site: Site, error: float, seed: int) -> np.ndarray:
     """Each day's true energy times a random factor, spread over the day as the last two weeks' was.
 
     The factor has a mean of 1 and the standard deviation `error`. So the forecast knows roughly how bright a
-    day will be, but not when its clouds will come.
+    day will be, but not when its clouds will come. The first day has no past, and so no forecast.
     """
     pv_kw = pd.Series(site.series["pv"]).clip(lower=0)
     time_of_day = site.utc_s % 86_400
-    shape_kw = pv_kw.groupby(time_of_day).transform(lambda own: own.rolling(SHAPE_DAYS, min_periods=1).mean())
+    shape_kw = pv_kw.groupby(time_of_day).transform(
+        lambda own: own.shift().rolling(SHAPE_DAYS, min_periods=1).mean()
+    )
     shape_kw = shape_kw.where(pv_kw.notna())
+    pv_kw = pv_kw.where(shape_kw.notna())
     day = site.local_day - site.local_day.min()
     brightness = pv_kw.groupby(day).transform("sum") / shape_kw.groupby(day).transform("sum").clip(lower=1e-9)
     spread = np.sqrt(np.log1p(error**2))

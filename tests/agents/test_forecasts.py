@@ -124,11 +124,18 @@ def test_a_forecast_counts_as_far_as_it_has_been_right(words):
 def test_a_synthetic_forecast_has_its_stated_error_and_does_not_know_the_clouds():
     site = random_site(0, 1000 * 24)
     forecast_kw, pv_kw = (
-        kw.reshape(-1, 24) for kw in (synthetic_forecast_kw(site, 0.15, 0), site.series["pv"])
+        kw.reshape(-1, 24)[1:] for kw in (synthetic_forecast_kw(site, 0.15, 0), site.series["pv"])
     )
     ratios = forecast_kw.sum(axis=1) / pv_kw.sum(axis=1)
     assert (ratios.mean(), ratios.std()) == approx((1, 0.15), abs=0.012)
-    assert np.corrcoef(forecast_kw.ravel(), pv_kw.ravel())[0, 1] < 0.45
+    assert np.corrcoef(forecast_kw.ravel(), pv_kw.ravel())[0, 1] < 0.3
+
+
+def test_a_synthetic_forecast_spreads_a_days_energy_as_on_earlier_days_alone():
+    pv_kw = np.ones(72)
+    pv_kw[60] = 0.0
+    forecast_kw = synthetic_forecast_kw(make_site(np.ones(72), pv=pv_kw), 0.0, 0)
+    assert np.isnan(forecast_kw[:24]).all() and list(forecast_kw[48:]) == approx([23 / 24] * 24)
 
 
 def write_home():
