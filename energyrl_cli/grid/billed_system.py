@@ -217,8 +217,10 @@ class BilledSystem(System, HasTariff):
             share * ~own for share, own in zip(rates.import_shares, is_importer, strict=True)
         )
         exports = rates.exports
-        by_clock = price.by_clock + exporting_share * (exports.by_clock - price.by_clock)
-        return Price(by_clock, exports.series, exporting_share * exports.factor)
+        importing_part = (1 - exporting_share) * np.minimum(price.by_clock, price.highest)
+        highest = importing_part + exporting_share * np.where(exporting_share > 0, exports.highest, 0.0)
+        by_clock = importing_part + exporting_share * exports.by_clock
+        return Price(by_clock, exports.series, exporting_share * exports.factor, highest)
 
     @property
     def export_price(self) -> Price:

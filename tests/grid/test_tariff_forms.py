@@ -266,3 +266,14 @@ def test_the_measured_sites_bills(real, measured_site, name, bill, with_less_pv)
     words = (*measured_site, f"data.tariff.file={real}/tariffs/{name}.yaml")
     assert idle_run(*words)[0]["cost"] == approx(bill, rel=1e-4)
     assert idle_run(*words, "data.pv.scale=0.4")[0]["cost"] == approx(with_less_pv, rel=1e-4)
+
+
+@pytest.mark.parametrize(("pv_kw", "worth"), [(5, 0.05), (0, 0.25)])
+def test_under_net_metering_controllers_see_the_caps_on_prices(pv_kw, worth):
+    text = """
+netting: month
+import: {market_share: 0, max_price: 0.25, periods: [{price: 0.3}]}
+export: {market_share: 1, max_price: 0.05}
+"""
+    site = make_site(np.ones(48), pv=np.full(48, pv_kw), export_price=np.full(48, 0.2))
+    assert list(system_with(text, site=site).export_price.at(slice(48), site.series)) == approx([worth] * 48)
