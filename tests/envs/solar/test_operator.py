@@ -69,3 +69,10 @@ def test_a_closed_weekend_draws_no_water():
     ]
     by_day = trace.demand_kw.groupby(pd.to_datetime(trace.time).dt.day_name()).mean()
     assert by_day["Sunday"] < 0.05 * by_day["Wednesday"]
+
+
+@pytest.mark.slow
+def test_the_least_storage_temperature_cannot_pass_what_the_heat_pumps_reach():
+    result = scored("reward=cost", "agent=differential", "env.hygiene.least_storage_c=70")
+    assert result.tables["trace"].setpoint_c.max() == 60
+    assert any("reach only 60 °C" in note for note in result.notes)

@@ -109,7 +109,9 @@ class OperatedSolarSystem(BilledSystem):
             lowest_c=settings.demand.supply_c - COAST_BELOW_K,
             highest_c=settings.heat_pump.max_setpoint_c,
             guard_layer=round(settings.comfort.sensor_depth * (settings.tanks.layers - 1)),
-            least_storage_c=float(settings.hygiene.least_storage_c or 0.0),
+            least_storage_c=float(
+                min(settings.hygiene.least_storage_c or 0.0, settings.heat_pump.max_setpoint_c)
+            ),
             hygiene_c=settings.hygiene.temperature_c,
             hygiene_hours=24.0 * (settings.hygiene.every_days or np.inf),
             shortfall_price=settings.comfort.shortfall_weight * usual_price,
@@ -248,7 +250,7 @@ class OperatedSolarSystem(BilledSystem):
 
         low_c, high_c = task.action_bounds[0, step.CONTROLS.setpoint_c]
         supply_c = self.settings.demand.supply_c
-        low_c = min(max(low_c, task.params.least_storage_c), high_c)
+        low_c = max(low_c, task.params.least_storage_c)
         tried_c = np.unique(np.clip(supply_c + np.array(FITTED_ABOVE_K), low_c, high_c))
         band_c = rules.fit_constant(saving, tried_c)
         return {"band": band_c, "rule": rules.fit_periods(saving, band_c, tried_c)}
@@ -323,6 +325,11 @@ class OperatedSolarSystem(BilledSystem):
             notes.append("The water is colder than under differential, so the saving is not like for like.")
         if own["hygiene_misses"]:
             notes.append("The heat pumps could not reach env.hygiene.temperature_c in time.")
+        highest_c = self.settings.heat_pump.max_setpoint_c
+        if (self.settings.hygiene.least_storage_c or 0.0) > highest_c:
+            notes.append(
+                f"The heat pumps reach only {highest_c:g} °C, which is below env.hygiene.least_storage_c."
+            )
         return notes
 
     @classmethod
