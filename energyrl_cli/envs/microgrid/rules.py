@@ -132,16 +132,17 @@ def _copy_targets(copier: Copier, params: Microgrid, state: np.ndarray, t: int, 
         # The others must be told of the step that the battery will really take.
         set_targets(params, state, t, True)
     for agent in range(len(params.kinds)):
-        target = agent_index(agent, AGENT_STATE.target_kw)
-        if not params.shows_targets:
-            if params.kinds[agent] not in (PV, CONSUMER):
-                actions[agent, 0] = 0.0  # it is shown nothing to copy
-                continue
-            state[target] = params.profiles_kw[t, agent]
-        if copier.takes_steps:
-            actions[agent, 0] = _nearest_step(params, state, t, agent, state[target])
+        if params.shows_targets:
+            aim_kw = state[agent_index(agent, AGENT_STATE.target_kw)]
+        elif params.kinds[agent] in (PV, CONSUMER):
+            aim_kw = params.profiles_kw[t, agent]
         else:
-            actions[agent, 0] = _share_toward(params, state, agent, state[target])
+            actions[agent, 0] = 0.0  # it is shown nothing to copy
+            continue
+        if copier.takes_steps:
+            actions[agent, 0] = _nearest_step(params, state, t, agent, aim_kw)
+        else:
+            actions[agent, 0] = _share_toward(params, state, agent, aim_kw)
 
 
 @inline

@@ -181,6 +181,12 @@ def test_a_hidden_target_reaches_no_observation_reward_or_copier(kind):
     assert copied.generator_kw.nunique() == 1 and not copied.battery_kw.any()
 
 
+def test_a_copier_that_sees_no_target_is_still_measured_against_it():
+    """With no free consumer the PV should give way, which a copier of its profile does not."""
+    words = (*DAY, "env.observe=local", "env.agents.free_consumer=0")
+    assert kpis_for(*words, "agent=copier")["profile_mae"] > 5 * kpis_for(*words, "agent=rule")["profile_mae"]
+
+
 def test_only_shared_tells_the_generator_the_charge():
     def charge_seen(kind):
         system = system_for(*DAY, f"env.observe={kind}")
