@@ -38,8 +38,12 @@ async def _limited_body(request: Request) -> bytes:
 def _request_schema(model: type[Measurement]) -> dict[str, Any]:
     """The OpenAPI entry for the body of /act, which FastAPI does not see because it is read by hand."""
     schema = model.model_json_schema()
-    list_of_prices, _ = schema["properties"]["prices"]["anyOf"]
-    list_of_prices["items"] = schema.pop("$defs")["PublishedPrice"]
+    # A reference would be looked up from the whole document's root, so each list holds its own entry.
+    entries = schema.pop("$defs")
+    for field in schema["properties"].values():
+        for option in field.get("anyOf", []):
+            if reference := option.get("items", {}).get("$ref"):
+                option["items"] = entries[reference.rpartition("/")[2]]
     return {"requestBody": {"required": True, "content": {"application/json": {"schema": schema}}}}
 
 

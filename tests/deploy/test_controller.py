@@ -201,7 +201,8 @@ def test_a_bad_request_names_its_field_and_changes_nothing():
     assert client.post("/act", content=b"{}", headers={"Content-Type": "text/plain"}).status_code == 415
     assert client.post("/act", json=NOON, headers={"Host": "elsewhere.invalid"}).status_code == 403
     assert Path("state.npy").read_bytes() == before
-    assert "soc_kwh" in str(client.get("/openapi.json").json()["paths"]["/act"]["post"]["requestBody"])
+    described = str(client.get("/openapi.json").json()["paths"]["/act"]["post"]["requestBody"])
+    assert "soc_kwh" in described and "$ref" not in described
     assert client.post("/act", json=NOON).status_code == 200
 
 
