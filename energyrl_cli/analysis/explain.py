@@ -244,6 +244,7 @@ def explain(folder: RunFolder, step: int | None, typed: dict[str, float], member
     sentences += guard_sentences(system)
     if not typed and len(policy["actions"]):  # the best action may have been barred
         taken = zip(system.controls, actions[step], strict=True)
-        settings = ", ".join(f"{name} = {value:.3g}" for name, value in taken)
+        absent = () if getattr(system, "has_battery", True) else ("battery_kw",)
+        settings = ", ".join(f"{name} = {value:.3g}" for name, value in taken if name not in absent)
         sentences.append(f"Of the actions open to it, it set {settings}.")
     return Explanation(_heading(step, typed), state, sentences, table, policy)

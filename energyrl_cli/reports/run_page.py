@@ -47,7 +47,7 @@ def write_run_report(folder: RunFolder) -> None:
         images["q_table"] = (folder.path / "q_table.png").read_bytes()
     kpi_names = with_currency(folder.kpis, system, record.get("currency"))
     table = comparison(folder)
-    agents = dict.fromkeys([config["agent"]["name"], *system.rules, "optimal"])
+    agents = dict.fromkeys([config["agent"]["name"], *(row[0].split()[0] for row in table[1])])
     page = render(
         "run.html",
         title=record["name"],

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from energyrl_cli.reports.findings import study_findings
-from energyrl_cli.reports.study_page import outcome, write_study_report
+from energyrl_cli.reports.study_page import write_study_report
 from energyrl_cli.runs.folder import RunFolder
 
 
@@ -21,5 +20,4 @@ def write_report(study: RunFolder) -> Reported:
         from energyrl_cli.reports.benchmark.page import write_benchmark_report
 
         return Reported(*write_benchmark_report(study))
-    summary = write_study_report(study)
-    return Reported(study_findings(kind, summary)[0], outcome(summary))
+    return Reported(*write_study_report(study))

@@ -106,14 +106,17 @@ def _curves(folder: RunFolder, summary: Summary) -> dict[str, pd.DataFrame]:
     return curves
 
 
-def _write_size_report(folder: RunFolder, summary: Summary) -> None:
+def _write_size_report(folder: RunFolder, summary: Summary) -> str:
+    """Returns the advice."""
     from energyrl_cli.reports.sizes.appraisal import Appraisal
     from energyrl_cli.reports.sizes.page import write_size_page
+    from energyrl_cli.reports.sizes.verdict import advice
 
     appraisal = Appraisal.of(folder)
     folder.write_table("summary", pd.concat([appraisal.table, summary.jobs], axis=1))
     folder.write_json("kpis.json", counts(summary))
     write_size_page(folder, appraisal, summary, main_notes("size", summary), outcome(summary))
+    return advice(appraisal)
 
 
 def _write_summary_and_kpis(folder: RunFolder, summary: Summary, table: pd.DataFrame) -> None:
@@ -207,14 +210,14 @@ def _write_sweep_report(folder: RunFolder, summary: Summary) -> None:
     _write_page(folder, summary, images, section, section_images)
 
 
-def write_study_report(folder: RunFolder) -> Summary:
-    """Write summary.csv, kpis.json, the plots and report.html for a study, and return its summary."""
+def write_study_report(folder: RunFolder) -> tuple[str, str]:
+    """Write a study's summary.csv, kpis.json, plots and report.html. Returns its finding and its `outcome`."""
     kind = folder.record["kind"]
     summary = summarise(folder)
     if kind == "size":
-        _write_size_report(folder, summary)
-    elif kind == "compare":
+        return _write_size_report(folder, summary), outcome(summary)
+    if kind == "compare":
         _write_comparison_report(folder, summary)
     else:
         _write_sweep_report(folder, summary)
-    return summary
+    return study_findings(kind, summary)[0], outcome(summary)

@@ -43,6 +43,7 @@ def test_size_by_hand(energyrl):
     assert row.npv == approx((saving - 5) * (1 / 1.1 + 1 / 1.21) - 500)
     assert row["env.battery.power_kw"] == approx(10 * 5 / 13.5)
     assert re.search(r"The data lacks January, February, May, .* of April, .* buy a 10 kWh, 3.7 kW", shown)
+    assert "buy a 10 kWh" in read_json("s/run.json")["finding"]
     assert "buy nothing" in sized(energyrl, *words, folder="dear")[0]
     assert "size.battery_kwh" in energyrl("size", "size.batery_kwh=1", code=2).err
     assert "worth" in energyrl("size", "worth.cost=much", code=2).err

@@ -109,7 +109,9 @@ def test_a_site_known_by_its_meter_alone_is_served_on_net_flows():
 def test_the_band_keeps_the_saving_of_a_measured_home(real, agent, least_share):
     home = (f"data.file={real}/data/home_california_1.csv", "data.timezone=UTC", "data.split=none")
     run = api.train(*home, *TRIAL_TARIFF, "env.battery.capacity_kwh=6.4", f"agent={agent}")
-    band = api.evaluate(run, "env.control=band").kpis
+    in_band = api.evaluate(run, "env.control=band")
+    assert "<dt>modes</dt>" in (in_band.path / "report.html").read_text()
+    band = in_band.kpis
     assert least_share <= band["saving"] / run.kpis["saving"] < 1.02
     assert 0.9 * band["saving"] < band["saving_modes"] < 1.02 * band["saving"]
     assert api.evaluate(run, "env.control=held").kpis["saving"] < 0.7 * run.kpis["saving"]

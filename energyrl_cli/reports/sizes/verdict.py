@@ -220,6 +220,11 @@ def _timing(appraisal: Appraisal) -> list[str]:
     ]
 
 
+def advice(appraisal: Appraisal) -> str:
+    """The start of the verdict, up to and with the recommendation."""
+    return " ".join(verdict(appraisal)[: len(_timing(appraisal)) + 1])
+
+
 def verdict(appraisal: Appraisal) -> list[str]:
     """The recommendation in one sentence, with whatever could reverse it, and then what qualifies it."""
     best = appraisal.best_purchase()
