@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 from energyrl_cli import GC_THRESHOLD, cli
 from energyrl_cli.paths import cache_dir
 from energyrl_cli.runs.store import Store
+from tests import quick_hydra
 from tests.helpers import Result
 
 settings.register_profile(
@@ -25,6 +26,13 @@ def own_markers(tmp_path_factory):
     (cache / "kernels").symlink_to(cache_dir("kernels"))
     os.environ["ENERGYRL_CACHE_DIR"] = str(cache)
     cache_dir.cache_clear()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def configs_read_once():
+    with pytest.MonkeyPatch.context() as patch:
+        quick_hydra.install(patch)
+        yield
 
 
 @pytest.fixture
