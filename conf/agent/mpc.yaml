@@ -8,7 +8,7 @@ price_days: 7
 # How long the present departure from those days is expected to last. By default 1.5 for scenarios, and otherwise 3.
 memory_hours: null
 # scenarios plans through each past day, but no demand charge and no gas. highs solves the optimum's program on the
-# mean day, and for env=dairy compiled does that much faster. auto takes the first of these that suits.
+# mean day, and with only a battery compiled does that much faster. auto takes the first of these that suits.
 solver: auto
 # Under a demand charge, solver=compiled plans to stay this many standard deviations of the past days' net load
 # below the month's peak.

@@ -114,5 +114,5 @@ env:
     learning_rate: 0.003
     # Its steps of gradient descent after each day.
     updates_per_day: 2
-    # The past days in one such step.
+    # How many past stretches of 48 hours one such step learns from.
     batch: 16

@@ -27,7 +27,7 @@ env:
   # shared: local, and the batteries' charge is broadcast.
   observe: targets
   # exact: the dispatcher asks the batteries for the whole surplus or deficit, which suits continuous actions.
-  # steps: it asks for the nearest of their discrete actions.
+  # steps: it asks for the largest of their discrete actions that overshoots by at most half a tolerance.
   battery_target: exact
   # Whether agents of a kind share the site's profile and limits, or each has the whole of them.
   split_profiles: true

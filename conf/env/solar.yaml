@@ -126,7 +126,7 @@ env:
     every_days: 7
     # On the last day, the heat pumps start at this local hour whatever the agent sets.
     hour: 3.0
-    # No controller may set the last tank cooler. null allows any set point. Rules for your building may ask for 60.
+    # No controller may set the last tank cooler, as far as the heat pumps reach. null allows any set point. Rules for your building may ask for 60.
     least_storage_c: 50.0
     # legionella_growth_share is the share of the hours in which the top of that tank is cooler than this.
     growth_below_c: 48.0

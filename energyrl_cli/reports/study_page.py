@@ -211,7 +211,7 @@ def _write_sweep_report(folder: RunFolder, summary: Summary) -> None:
 
 
 def write_study_report(folder: RunFolder) -> tuple[str, str]:
-    """Write a study's summary.csv, kpis.json, plots and report.html. Returns its finding and its `outcome`."""
+    """Write a study's summary.csv, kpis.json, plots and report.html. Returns its finding and `outcome`."""
     kind = folder.record["kind"]
     summary = summarise(folder)
     if kind == "size":
