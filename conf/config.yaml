@@ -6,7 +6,7 @@ defaults:
   - optional retuned: ${env}_${agent}_${reward}
   - experiment: null
 
-# Of the training. The same seed gives the same numbers.
+# Of the training. The same seed gives the same numbers on one kind of processor.
 seed: 0
 # The run's name in MLflow. By default it is made from the settings that differ.
 name: null
