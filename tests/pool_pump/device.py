@@ -50,7 +50,7 @@ def run(motor, site, state, t, net_kw, actions, row):
     if row is not None:
         row[motor.at.row] = pump_kw
         row[motor.at.row + 1] = done_kwh
-    return pump_kw, 0.0
+    return pump_kw, 0.0, 0.0
 
 
 @supplies(device_slots.propose, Motor)

@@ -26,12 +26,12 @@ class Places(NamedTuple):
 @slot
 def run(
     device: Any, site: Any, state: np.ndarray, t: int, net_kw: float, actions: np.ndarray, row: Any
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     """Advance the device's state, and fill in its columns unless `row` is None.
 
-    Returns the power that it takes, and its running cost.
+    Returns the power that it takes, its running cost, and how many kWh more it keeps on the site than before.
     """
-    return 0.0, 0.0
+    return 0.0, 0.0, 0.0
 
 
 @slot
@@ -120,10 +120,10 @@ def links_of(chain: Chain | Nothing) -> list[Any]:
 @supplies(run, Chain)
 def _run(
     chain: Chain, site: Any, state: np.ndarray, t: int, net_kw: float, actions: np.ndarray, row: Any
-) -> tuple[float, float]:
-    first_kw, first_cost = run(chain.first, site, state, t, net_kw, actions, row)
-    rest_kw, rest_cost = run(chain.rest, site, state, t, net_kw + first_kw, actions, row)
-    return first_kw + rest_kw, first_cost + rest_cost
+) -> tuple[float, float, float]:
+    first_kw, first_cost, first_kwh = run(chain.first, site, state, t, net_kw, actions, row)
+    rest_kw, rest_cost, rest_kwh = run(chain.rest, site, state, t, net_kw + first_kw, actions, row)
+    return first_kw + rest_kw, first_cost + rest_cost, first_kwh + rest_kwh
 
 
 @supplies(taken_kw, Chain)

@@ -36,17 +36,17 @@ def step(
 ) -> bool:
     now = site.inputs[t]
     weights = site.weights
-    if row is not None:
-        row[ROW.stored_change_kwh] = 0.0
 
-    loads_kw, loads_cost = device_slots.run(site.loads, site, state, t, now[INPUT.net_kw], actions, row)
+    loads_kw, loads_cost, loads_kwh = device_slots.run(
+        site.loads, site, state, t, now[INPUT.net_kw], actions, row
+    )
     net_kw = now[INPUT.net_kw] + loads_kw
     before_kwh = state[SOC_KWH]
     request_kw = actions[0, BATTERY_KW]
     charge_kw, discharge_kw, soc_kwh = battery.exchanged(site, before_kwh, t, net_kw, request_kw)
     state[SOC_KWH] = soc_kwh
     left_kw = net_kw + charge_kw - discharge_kw
-    stores_kw, stores_cost = device_slots.run(site.stores, site, state, t, left_kw, actions, row)
+    stores_kw, stores_cost, stores_kwh = device_slots.run(site.stores, site, state, t, left_kw, actions, row)
     grid_kw = left_kw + stores_kw
 
     import_kw = max(grid_kw, 0.0)
@@ -93,7 +93,7 @@ def step(
         row[ROW.loads_kw] = loads_kw
         row[ROW.running_cost] = running_cost
         row[ROW.swing_kw] = swing_kw
-        row[ROW.stored_change_kwh] += soc_kwh - before_kwh
+        row[ROW.stored_change_kwh] = loads_kwh + stores_kwh + (soc_kwh - before_kwh)
     return False
 
 

@@ -107,6 +107,19 @@ def test_energy_balances_no_limit_is_broken_and_nobody_beats_the_optimum(name):
 
 
 @pytest.mark.slow
+def test_the_stored_change_adds_up_the_battery_the_tank_and_the_gas():
+    chosen, site, _ = with_devices(204, SETS["all"], hours=12)
+    system = Problem(chosen.env, chosen.data, site).system
+    task = system.task(system.split.score)
+    low, high = task.action_bounds.transpose(2, 0, 1)
+    at_random = np.random.default_rng(0).uniform(low, high, (len(site), *low.shape))
+    rows = pd.DataFrame(trace_rows(task, Replay(at_random)), columns=task.row_columns)
+    changes_kwh = rows[["soc_kwh", "heat_kwh", "hydrogen_kwh"]].diff()[1:]
+    assert changes_kwh.any().all()
+    np.testing.assert_allclose(rows.stored_change_kwh[1:], changes_kwh.sum(axis=1), atol=1e-9)
+
+
+@pytest.mark.slow
 def test_without_generation_the_grid_alone_costs_what_idle_does():
     farm_table(days=3).assign(pv_kw=0.0).to_csv("dark.csv", index=False)
     words = ("env=site", *ALL, "agent=idle", "data.file=dark.csv", "env.peak_charge_per_kw_month=10")

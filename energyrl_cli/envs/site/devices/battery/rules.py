@@ -36,9 +36,10 @@ TOU_LEVELS = np.array([(name.startswith("night"), name != "peak") for name in PH
 
 
 class Schedule(NamedTuple):
-    phase: np.ndarray
+    phase: np.ndarray  # at each step, as is the month
+    month: np.ndarray
     levels: np.ndarray  # a row a phase: charge up to, and discharge down to, as shares of the usable range
-    peak_line_kw: np.ndarray  # at each step
+    peak_line_kw: np.ndarray  # for each month of the year
 
 
 @supplies(device_slots.follow_rule, Schedule)
@@ -60,7 +61,7 @@ def _follow_schedule(
         least_kw = missing_kwh * battery.charge_kw_per_kwh
     else:
         least_kw = min(max(levels[0], levels[1]) * usable_kwh - held_kwh, 0.0) * battery.discharge_kw_per_kwh
-    highest_import_kw = max(rule.peak_line_kw[t], headroom_kw(site.demand, state, t))
+    highest_import_kw = max(rule.peak_line_kw[rule.month[t]], headroom_kw(site.demand, state, t))
     shaving_kw = max(highest_import_kw - site.inputs[t, INPUT.through_kw], 0.0) - net_kw
     actions[0, BATTERY_KW] = min(max(-net_kw, least_kw), shaving_kw)
 
@@ -141,7 +142,7 @@ class Calendar(NamedTuple):
 
     def schedule(self, levels: np.ndarray, line_kw: np.ndarray | float = np.inf) -> Schedule:
         """The controller with these levels, and with one peak line or one for each month of the year."""
-        return Schedule(self.phase, levels, np.full(MONTHS, line_kw, dtype=float)[self.month])
+        return Schedule(self.phase, self.month, levels, np.full(MONTHS, line_kw, dtype=float))
 
 
 def calendar_of(site: Site, task: Task, fill_hours: float) -> Calendar:

@@ -170,7 +170,7 @@ def on_arrival(car: Charger, rooms_kw: np.ndarray, missing_kwh: float = 0.0) -> 
 @supplies(device_slots.run, Charger)
 def run(
     car: Charger, site: SiteParams, state: np.ndarray, t: int, net_kw: float, actions: np.ndarray, row: Any
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     request_kw = actions[0, car.at.control]
     kwh, missing_kwh, shortfall_kwh = charged(
         car, car.steps[t], state[car.at.state], room_kw(site, t, net_kw), request_kw
@@ -180,7 +180,7 @@ def run(
         row[car.at.row + COLUMN.car_kw] = kwh / car.step_hours
         row[car.at.row + COLUMN.car_missing_kwh] = missing_kwh
         row[car.at.row + COLUMN.car_shortfall_kwh] = shortfall_kwh if shortfall_kwh > SLACK else 0.0
-    return kwh / car.step_hours, 0.0
+    return kwh / car.step_hours, 0.0, 0.0
 
 
 @supplies(device_slots.taken_kw, Charger)

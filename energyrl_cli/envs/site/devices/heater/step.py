@@ -9,7 +9,7 @@ import numpy as np
 
 from energyrl_cli.envs.site import device_slots
 from energyrl_cli.envs.site.device_slots import Places
-from energyrl_cli.envs.site.params import INPUT, ROW, SiteParams, room_kw
+from energyrl_cli.envs.site.params import INPUT, SiteParams, room_kw
 from energyrl_cli.grid.demand import charged_headroom_kw
 from energyrl_cli.jit import inline, numbered, supplies
 from energyrl_cli.physics.heater import Heater, after_draw, at_rest_c, possible_duty
@@ -61,7 +61,7 @@ def _duty(tank: Tank, site: SiteParams, t: int, net_kw: float, unheated_c: float
 @supplies(device_slots.run, Tank)
 def run(
     tank: Tank, site: SiteParams, state: np.ndarray, t: int, net_kw: float, actions: np.ndarray, row: Any
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     heater = tank.heater
     before_c = _tank_c(tank, state)
     setpoint_c = actions[0, tank.at.control]
@@ -80,8 +80,7 @@ def run(
         row[tank.at.row + COLUMN.cold_draw_kw] = (
             max(draw_k - max(before_c - heater.supply_c, 0.0), 0.0) * kw_per_k
         )
-        row[ROW.stored_change_kwh] += (after_c - before_c) * heater.kwh_per_k
-    return duty * tank.power_kw, 0.0
+    return duty * tank.power_kw, 0.0, (after_c - before_c) * heater.kwh_per_k
 
 
 @supplies(device_slots.taken_kw, Tank)

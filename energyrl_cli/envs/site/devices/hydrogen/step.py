@@ -6,7 +6,7 @@ import numpy as np
 
 from energyrl_cli.envs.site import device_slots
 from energyrl_cli.envs.site.device_slots import Places
-from energyrl_cli.envs.site.params import INPUT, ROW, SiteParams
+from energyrl_cli.envs.site.params import INPUT, SiteParams
 from energyrl_cli.jit import numbered, supplies
 from energyrl_cli.physics.hydrogen import Stack, run_stack
 
@@ -33,7 +33,7 @@ class Gas(NamedTuple):
 @supplies(device_slots.run, Gas)
 def run(
     gas: Gas, site: SiteParams, state: np.ndarray, t: int, net_kw: float, actions: np.ndarray, row: Any
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     now = site.inputs[t]
     own = state[gas.at.state :]
     request_kw = actions[0, gas.at.control]
@@ -50,11 +50,11 @@ def run(
         row[gas.at.row + COLUMN.fuel_cell_kw] = used_kw
         row[gas.at.row + COLUMN.hydrogen_kwh] = gas_kwh
         row[gas.at.row + COLUMN.hydrogen_cost] = made_cost + used_cost
-        row[ROW.stored_change_kwh] += gas_kwh - own[STATE.hydrogen_kwh]
+    stored_kwh = gas_kwh - own[STATE.hydrogen_kwh]
     own[STATE.hydrogen_kwh] = gas_kwh
     own[STATE.electrolyser_kw] = made_kw
     own[STATE.fuel_cell_kw] = used_kw
-    return made_kw - used_kw, made_cost + used_cost
+    return made_kw - used_kw, made_cost + used_cost, stored_kwh
 
 
 @supplies(device_slots.taken_kw, Gas)
