@@ -3,14 +3,10 @@
 import gc
 import importlib
 import os
-import signal
 import sys
-import threading
 from collections.abc import Sequence
-from types import FrameType
-from typing import Any
 
-from energyrl_cli import GC_THRESHOLD, __version__
+from energyrl_cli import GC_THRESHOLD, __version__, interrupts
 from energyrl_cli.errors import UserError, suggest
 from energyrl_cli.runs import log_process
 
@@ -45,26 +41,6 @@ energyrl: reinforcement-learning experiments on energy systems
 
 Commands, each with its own --help:
 """
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, which ends a run as tidily as Ctrl-C does."""
-
-
-def _terminate(number: int, frame: FrameType | None) -> None:
-    raise Terminated
-
-
-def _stop_signal(stop: BaseException) -> signal.Signals:
-    return signal.SIGTERM if isinstance(stop, Terminated) else signal.SIGINT
-
-
-def _on_unraisable(unraisable: Any) -> None:
-    """Python drops an interrupt that lands in a finaliser or a callback from C, so it is sent again."""
-    if isinstance(unraisable.exc_value, KeyboardInterrupt):
-        threading.Timer(0.01, os.kill, [os.getpid(), _stop_signal(unraisable.exc_value)]).start()
-    else:
-        sys.__unraisablehook__(unraisable)
 
 
 def _dispatch(words: Sequence[str]) -> int:
@@ -120,13 +96,12 @@ def main(words: Sequence[str]) -> int:
         return 1
     except KeyboardInterrupt as stop:
         print("energyrl: interrupted.", *getattr(stop, "__notes__", []), file=sys.stderr)
-        return 128 + _stop_signal(stop)
+        return 128 + interrupts.signal_of(stop)
 
 
 def entry() -> None:
     """Set up the process, run the command line and exit. The installed `energyrl` script calls this."""
-    signal.signal(signal.SIGTERM, _terminate)
-    sys.unraisablehook = _on_unraisable
+    interrupts.install()
     gc.set_threshold(GC_THRESHOLD)
     if sys.argv[1:2] and sys.argv[1] in (*CONFIGURED_COMMANDS, "reproduce"):
         log_process.start()

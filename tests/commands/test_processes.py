@@ -57,6 +57,36 @@ def test_a_run_that_is_killed_before_mlflow_hears_of_it_is_logged_once(energyrl)
     assert [run.info.status for run in mlflow_runs()] == ["KILLED"]
 
 
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    ("file", "package"), [("<frozen importlib._bootstrap>", "importlib"), ("ffi.py", "llvmlite.binding")]
+)
+def test_a_signal_waits_until_the_importer_or_llvm_has_finished(stop, file, package):
+    script = f"""
+import signal, time
+from energyrl_cli import cli
+def work(words):
+    code = compile("signal.raise_signal({stop:d}); print('finished')", "{file}", "exec")
+    exec(code, dict(signal=signal, __package__="{package}"))
+    time.sleep(30)
+    return 0
+cli._dispatch = work
+cli.entry()
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (128 + stop, "finished\n")
+
+
+def test_ctrl_c_in_generated_code_gives_the_usual_exit_code(tmp_path):
+    (tmp_path / "stopped.py").write_text("""
+from energyrl_cli import cli
+cli._dispatch = lambda words: exec("import signal; signal.raise_signal(signal.SIGINT)")
+cli.entry()
+""")
+    done = subprocess.run([sys.executable, "-m", "stopped"], cwd=tmp_path, capture_output=True)
+    assert done.returncode == 130
+
+
 def test_a_signal_that_lands_in_a_finaliser_is_not_lost():
     script = """
 import signal, time, weakref
