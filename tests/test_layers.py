@@ -26,6 +26,7 @@ LAYERS = [
         "__init__",
         "errors",
         "fingerprint",
+        "interrupts",
         "jit",
         "mappings",
         "paths",
